@@ -1,12 +1,17 @@
 """The package's errors and warnings, and the phrases that their messages share."""
 
 import difflib
+import shlex
 import sys
 import warnings
 from collections.abc import Iterable
+from contextvars import ContextVar
 from importlib import import_module
 from itertools import islice
 from types import FrameType, ModuleType
+
+#: Set by the command, whose users need flags where Python's need keywords and methods.
+ON_COMMAND_LINE: ContextVar[bool] = ContextVar("on_command_line", default=False)
 
 
 class ArcSurvError(ValueError):
@@ -65,3 +70,17 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 def flag_for(keyword: str) -> str:
     """Return the command's flag for a keyword: '--skip-rows' for 'skip_rows'."""
     return "--" + keyword.replace("_", "-")
+
+
+def option(keyword: str, value: object = None) -> str:
+    """Return an option as its reader would type it: "nu=2" in Python, "--nu 2" in the shell."""
+    if not ON_COMMAND_LINE.get():
+        return f"{keyword}={'' if value is None else repr(value)}"
+    if value is None or value is True:
+        return flag_for(keyword)
+    return f"{flag_for(keyword)} {shlex.quote(str(value))}"
+
+
+def advice(python: str, command: str) -> str:
+    """Return the wording that its reader can follow."""
+    return command if ON_COMMAND_LINE.get() else python

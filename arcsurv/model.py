@@ -7,21 +7,21 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from arcsurv.analysis.concerns import concerns
-from arcsurv.analysis.covariance import count_clusters, covariance
-from arcsurv.analysis.fit import Fit
-from arcsurv.analysis.study import Description, Study
-from arcsurv.analysis.training import Training
 from arcsurv.arrays import FloatArray
-from arcsurv.data.formula import ModelFormula
 from arcsurv.data.observations import RowOptions
 from arcsurv.data.recipe import Recipe
-from arcsurv.data.sample import Tally
-from arcsurv.data.table import Source, is_distributed
+from arcsurv.data.sample import RowCounts
+from arcsurv.diagnostics.fit_warnings import fit_warnings
 from arcsurv.errors import ArcSurvError, listed, warn
 from arcsurv.families import family_named
 from arcsurv.fitting.basis import Basis
 from arcsurv.fitting.estimate import checked_nu, fit_family, require_enough_events
+from arcsurv.formula.model_formula import ModelFormula
+from arcsurv.formula.table import Source, is_distributed
+from arcsurv.inference.analysis import Analysis, Specification
+from arcsurv.inference.covariance import count_clusters, covariance
+from arcsurv.inference.fit import Fit
+from arcsurv.inference.training import TrainingData
 from arcsurv.parallel import counting_passes
 from arcsurv.results import ArcSurvResults
 
@@ -136,9 +136,11 @@ class ArcSurvReg:
         family = family_named(self.family)
 
         with counting_passes(f"Fitting {family.name}", progress):
-            recipe, training, tally = self._read(data, options)
+            recipe, training, row_counts = self._read(data, options)
             problem = training.problem
-            require_enough_events(problem, tally.events, family.has_shape and self.shape is None)
+            require_enough_events(
+                problem, row_counts.events, family.has_shape and self.shape is None
+            )
             clusters = count_clusters(training)
             needs_sandwich = clusters or sampling_weights is not None or resist_leverage
             cov_type = cov_type or ("sandwich" if needs_sandwich else "hessian")
@@ -151,12 +153,12 @@ class ArcSurvReg:
             )
             fit = Fit(estimate, covariance(estimate, training, cov_type))
 
-        description = Description(
+        spec = Specification(
             formula=self.formula,
             shape_formula=self.shape_formula,
             time_label=recipe.formula.response.time_label,
             in_days=recipe.in_days,
-            tally=tally,
+            row_counts=row_counts,
             cov_type=cov_type,
             clusters=clusters,
             freq_weights=freq_weights is not None,
@@ -164,16 +166,24 @@ class ArcSurvReg:
             resist_leverage=options.resist_leverage,
             zero_bound=None if zero_bound is None else float(options.zero_bound_number),
         )
-        study = Study(description, recipe.encoding, fit, training, progress)
-        for message in concerns(study):
+        analysis = Analysis(spec, recipe.design_spec, fit, training, progress)
+        for message in fit_warnings(analysis):
             warn(message)
-        return ArcSurvResults(study)
+        return ArcSurvResults(analysis)
 
-    def _read(self, data: Any, options: RowOptions) -> tuple[Recipe, Training, Tally]:
+    @property
+    def _other_formulas(self) -> dict[str, str]:
+        """The right side of each parameter, other than the scale, that has one."""
+        given = {"shape": self.shape_formula}
+        return {name: text for name, text in given.items() if text is not None}
+
+    def _read(self, data: Any, options: RowOptions) -> tuple[Recipe, TrainingData, RowCounts]:
         source = None if is_distributed(data) else Source(data)
         names = source.names if source else [str(name) for name in data.columns]
-        formula = ModelFormula.read(self.formula, self.shape_formula, names, options.columns)
-        if formula.shape and (self.shape is not None or not family_named(self.family).has_shape):
+        formula = ModelFormula.read(self.formula, self._other_formulas, names, options.columns)
+        if "shape" in formula.terms and (
+            self.shape is not None or not family_named(self.family).has_shape
+        ):
             cause = "is fixed by shape=" if self.shape else f"is not in the {self.family} family"
             raise ArcSurvError(
                 f"strata() and shape_formula= let the shape vary, but the shape {cause}. Leave "
@@ -183,8 +193,8 @@ class ArcSurvReg:
             from arcsurv.integrations.dask import read_partitions
 
             return read_partitions(data, formula, options)
-        recipe, sample, tally = Recipe.learn(source, formula, options)
-        return recipe, Training.of(recipe.encoding, sample), tally
+        recipe, sample, row_counts = Recipe.learn(source, formula, options)
+        return recipe, TrainingData.of(recipe.design_spec, sample), row_counts
 
 
 def _starting_values(start: Any, basis: Basis) -> FloatArray | None:

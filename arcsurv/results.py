@@ -6,19 +6,21 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from arcsurv.analysis import hypotheses, quantities, residuals
-from arcsurv.analysis.bootstrap import Bootstrap, bootstrap
-from arcsurv.analysis.hypotheses import HypothesisTest
-from arcsurv.analysis.intervals import nu_interval, profile_intervals
-from arcsurv.analysis.nu_path import nu_path
-from arcsurv.analysis.outliers import DEFAULT_ALPHA, outliers
-from arcsurv.analysis.parameters import parameter_table
-from arcsurv.analysis.prediction import MEDIAN, Maker, Predictor
-from arcsurv.analysis.study import Study
-from arcsurv.data.table import is_distributed
+from arcsurv.diagnostics import residuals
+from arcsurv.diagnostics.nu_path import nu_path
+from arcsurv.diagnostics.outliers import DEFAULT_ALPHA, outliers
 from arcsurv.errors import ArcSurvError
 from arcsurv.fitting.estimate import NuStatus
+from arcsurv.formula.table import is_distributed
+from arcsurv.inference import hypotheses
+from arcsurv.inference.analysis import Analysis
+from arcsurv.inference.bootstrap import Bootstrap, bootstrap
+from arcsurv.inference.hypotheses import HypothesisTest
+from arcsurv.inference.intervals import nu_interval, profile_intervals
+from arcsurv.inference.parameters import parameter_table
 from arcsurv.io import saved
+from arcsurv.prediction import quantities
+from arcsurv.prediction.predictor import MEDIAN, Maker, Predictor
 from arcsurv.report.document import Document
 from arcsurv.report.summary import comparison, summary
 
@@ -34,21 +36,21 @@ class ArcSurvResults:
     (a time, a column or an array) conditions on survival so far; times stay on the original clock.
     """
 
-    def __init__(self, study: Study) -> None:
-        self._study = study
-        self._estimate = study.fit.estimate
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
+        self._estimate = analysis.fit.estimate
 
     def __repr__(self) -> str:
         model = f"{self.family}, {self.formula!r}"
         return f"<ArcSurvResults: {model}, {self.nobs:,} observations, llf {self.llf:.2f}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickle, saved.pickled(self._study)
+        return _unpickle, saved.pickled(self._analysis)
 
     @property
     def formula(self) -> str:
         """The formula, as it was written."""
-        return self._study.description.formula
+        return self._analysis.spec.formula
 
     @property
     def family(self) -> str:
@@ -58,22 +60,22 @@ class ArcSurvResults:
     @property
     def params(self) -> pd.Series:
         """The coefficients of log τ: NaN for a redundant column, ±inf where none is finite."""
-        return self._study.fit.params
+        return self._analysis.fit.params
 
     @property
     def bse(self) -> pd.Series:
         """Their standard errors."""
-        return self._study.fit.bse
+        return self._analysis.fit.bse
 
     @property
     def pvalues(self) -> pd.Series:
         """Their two-sided Wald p-values."""
-        return self._study.fit.coefficient_table()["p"].rename(None)
+        return self._analysis.fit.coefficient_table()["p"].rename(None)
 
     @property
     def shape(self) -> Any:
         """β, or None if the family has none. If regressed, a Series of exp(coefficients)."""
-        return self._study.fit.shape
+        return self._analysis.fit.shape
 
     @property
     def nu(self) -> float | None:
@@ -93,28 +95,28 @@ class ArcSurvResults:
     @property
     def aic(self) -> float:
         """Akaike's criterion; NaN for a pseudo-likelihood."""
-        return self._study.criteria(self._study.fit)[0]
+        return self._analysis.criteria(self._analysis.fit)[0]
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion; NaN for a pseudo-likelihood."""
-        return self._study.criteria(self._study.fit)[1]
+        return self._analysis.criteria(self._analysis.fit)[1]
 
     @property
     def nobs(self) -> float:
         """The number of rows used, or the sum of their frequency weights."""
-        return _whole(self._study.description.tally.subjects)
+        return _whole(self._analysis.spec.row_counts.subjects)
 
     @property
     def n_events(self) -> float:
         """How many of them had the event: exactly timed, left- or interval-censored."""
-        return _whole(self._study.description.tally.events)
+        return _whole(self._analysis.spec.row_counts.events)
 
     @property
     def n_dropped(self) -> int:
         """The number of rows left out; the summary says why."""
-        tally = self._study.description.tally
-        return tally.supplied - tally.used
+        row_counts = self._analysis.spec.row_counts
+        return row_counts.supplied - row_counts.used
 
     @property
     def converged(self) -> bool:
@@ -123,7 +125,7 @@ class ArcSurvResults:
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance of the coefficients."""
-        return self._study.fit.cov_params()
+        return self._analysis.fit.cov_params()
 
     def conf_int(
         self, alpha: float = 0.05, method: Literal["wald", "profile", "small-sample"] = "wald"
@@ -133,13 +135,13 @@ class ArcSurvResults:
         "small-sample" is the profile interval with a cut-off widened for the number of events.
         """
         if method == "wald":
-            return self._study.fit.coefficient_table(alpha)[["lower", "upper"]]
+            return self._analysis.fit.coefficient_table(alpha)[["lower", "upper"]]
         if method not in ("profile", "small-sample"):
             raise ArcSurvError(
                 f"method must be 'wald', 'profile' or 'small-sample', not {method!r}."
             )
-        limits = profile_intervals(self._study, alpha, method == "small-sample")
-        return pd.DataFrame(limits, self._study.fit.names, ["lower", "upper"])
+        limits = profile_intervals(self._analysis, alpha, method == "small-sample")
+        return pd.DataFrame(limits, self._analysis.fit.names, ["lower", "upper"])
 
     def nu_conf_int(self, alpha: float = 0.05) -> tuple[float, float] | None:
         """Return the profile interval for ν, which may run from 0 or to inf.
@@ -148,45 +150,45 @@ class ArcSurvResults:
         """
         if self._estimate.fixed_nu is not None:
             return None
-        self._study.require_true_likelihood("The profile interval for nu")
-        self._study.require_standard_errors("An interval for nu")
-        return nu_interval(self._study, alpha)
+        self._analysis.require_true_likelihood("The profile interval for nu")
+        self._analysis.require_standard_errors("An interval for nu")
+        return nu_interval(self._analysis, alpha)
 
     def table(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return every parameter's estimate, error, interval and p-value, and the time ratios."""
-        return parameter_table(self._study, alpha)
+        return parameter_table(self._analysis, alpha)
 
     def summary(self) -> Document:
         """Return the fit's table, the naive fits beside it, and the finding in words."""
-        return summary(self._study)
+        return summary(self._analysis)
 
     def compare(self, families: list[str] | None = None) -> Document:
         """Return the fit beside others: by default its parent, the Lomax and the exponential."""
-        return comparison(self._study, families)
+        return comparison(self._analysis, families)
 
     def tail_test(self) -> HypothesisTest:
         """Test whether the tail is heavier than the parent family's."""
-        return hypotheses.tail_test(self._study)
+        return hypotheses.tail_test(self._analysis)
 
     def lr_test(self, smaller: "ArcSurvResults") -> HypothesisTest:
         """Test a special case of this model, fitted to the same rows, by the likelihood ratio."""
         if not isinstance(smaller, ArcSurvResults):
             raise ArcSurvError("lr_test() takes the results of a smaller model: fit it first.")
-        return hypotheses.lr_test(self._study, smaller._study)
+        return hypotheses.lr_test(self._analysis, smaller._analysis)
 
     def anova(self, *, sequential: bool = False) -> pd.DataFrame:
         """Test each term after all that do not contain it or, as in R, after those before it."""
-        return hypotheses.anova(self._study, sequential)
+        return hypotheses.anova(self._analysis, sequential)
 
     def wald_test(self, hypothesis: Any) -> HypothesisTest:
         """Test "a = 0, b = 2 * c", a term's name, a matrix R, or a pair (R, values)."""
-        return hypotheses.wald_test(self._study, hypothesis)
+        return hypotheses.wald_test(self._analysis, hypothesis)
 
     def bootstrap(
         self, n: int = 1000, *, seed: Any = None, progress: bool | None = None
     ) -> Bootstrap:
         """Refit ``n`` resamples of the subjects, or of the clusters, on all cores."""
-        return bootstrap(self._study, n, seed, progress)
+        return bootstrap(self._analysis, n, seed, progress)
 
     def predict_median(self, new: Any, *, given: Any = None, alpha: float = 0.05) -> Any:
         """Predict the median time."""
@@ -228,43 +230,47 @@ class ArcSurvResults:
 
     def outliers(self, alpha: float = DEFAULT_ALPHA, *, top: int | None = None) -> pd.DataFrame:
         """List the rows whose adjusted tail probability is below ``alpha``, most extreme first."""
-        return outliers(self._study, alpha, top)
+        return outliers(self._analysis, alpha, top)
 
     def residuals(self, kind: str = "quantile", *, seed: Any = 0) -> pd.DataFrame:
         """Return "cox-snell", "martingale", "deviance", "standardised" or "quantile" residuals.
 
         Quantile residuals are standard normal under the model; censored ones are drawn at random.
         """
-        return residuals.residuals(self._study.fit, self._study.sample("residuals()"), kind, seed)
+        return residuals.residuals(
+            self._analysis.fit, self._analysis.sample("residuals()"), kind, seed
+        )
 
     def influence(self) -> pd.DataFrame:
         """Return each row's "dfbeta", "dfbetas" and likelihood "displacement"."""
-        self._study.require_standard_errors("influence()")
-        return residuals.influence(self._study.fit, self._study.sample("influence()"))
+        self._analysis.require_standard_errors("influence()")
+        return residuals.influence(self._analysis.fit, self._analysis.sample("influence()"))
 
     def nu_path(self, nus: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
         """Return the coefficients and log-likelihood with ν fixed at each of ``nus``."""
-        return nu_path(self._study, nus, alpha)
+        return nu_path(self._analysis, nus, alpha)
 
     @property
     def plot(self) -> "Plots":
         """The plots: survival, coefficients, qq, outliers, nu_path and hazard."""
         from arcsurv.report.plots import Plots
 
-        return Plots(self._study)
+        return Plots(self._analysis)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write a self-contained HTML page with the finding, tables, plots and methods."""
         from arcsurv.report.page import write_report
 
-        write_report(self._study, path)
+        write_report(self._analysis, path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, without its training rows, as JSON for ``arcsurv.load``."""
-        saved.save(self._study, path)
+        saved.save(self._analysis, path)
 
     def _predictor(self) -> Predictor:
-        return Predictor(self._study.fit, self._study.encoding, self._study.description.in_days)
+        return Predictor(
+            self._analysis.fit, self._analysis.design_spec, self._analysis.spec.in_days
+        )
 
     def _predict(self, maker: Maker, new: Any, at: Any, given: Any, alpha: float) -> Any:
         if is_distributed(new):

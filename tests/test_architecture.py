@@ -7,7 +7,10 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["families", "data", "fitting", "analysis", "io", "report", "results", "model", "cli"]
+LAYERS = [
+    *("families", "formula", "data", "fitting", "distributions", "inference", "prediction"),
+    *("diagnostics", "io", "report", "results", "model", "cli"),
+]
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in ROOT.glob("arcsurv/**/*.py")

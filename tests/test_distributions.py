@@ -10,8 +10,8 @@ from scipy import integrate, special, stats
 
 from arcsurv import distributions
 from arcsurv.distributions import aexp, aexp2, agamma, aweibull, exp_nu, log_nu
+from arcsurv.distributions.family import frozen
 from arcsurv.families import FAMILIES
-from arcsurv.scipy_family import frozen
 
 INF = np.inf
 X = np.array([-1, 0, 1e-9, 0.3, 1, 4, 30])

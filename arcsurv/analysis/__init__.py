@@ -1,1 +1,1 @@
-"""What follows from a Sample and an Estimate: inference, predictions, diagnostics."""
+"""Where the first release kept classes that users' pickles still name."""

@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from arcsurv.cli.wording import for_the_command
-from arcsurv.errors import ArcSurvError, ArcSurvWarning
+from arcsurv.errors import ON_COMMAND_LINE, ArcSurvError, ArcSurvWarning
 
 FAILED, NOT_CONVERGED, INTERRUPTED = 1, 3, 130
 # Past this size a run takes seconds, though no one step need last long enough to show its bar.
@@ -32,6 +32,7 @@ def plain_messages() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("always", ArcSurvWarning)
         warnings.showwarning = show  # type: ignore[assignment]
+        token = ON_COMMAND_LINE.set(True)
         try:
             with _interruptible():
                 yield
@@ -44,6 +45,8 @@ def plain_messages() -> Iterator[None]:
         except MemoryError:
             say("Error: Out of memory. Save the data as a folder of Parquet files, and name that.")
             raise click.exceptions.Exit(FAILED) from None
+        finally:
+            ON_COMMAND_LINE.reset(token)
 
 
 @contextmanager

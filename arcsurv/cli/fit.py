@@ -130,7 +130,7 @@ def fit(
     with training_data(file, request, flags, scheduler, progress) as data:
         results = model.fit(data, **options, progress=progress)
         if results.n_dropped and format in ("json", "csv"):  # The other formats say so in words.
-            warn(rows_used(results._study))
+            warn(rows_used(results._analysis))
         with stage("Summarising", progress):
             result = fit_result(results, format)
         deliver(result, format, output)

@@ -4,13 +4,13 @@ from typing import Any
 
 import pandas as pd
 
-from arcsurv.analysis.concerns import concerns
-from arcsurv.analysis.fit import Fit
-from arcsurv.analysis.parameters import has_nu_interval
-from arcsurv.analysis.prediction import COLUMNS
-from arcsurv.analysis.study import Study
 from arcsurv.cli.wording import for_the_command
+from arcsurv.diagnostics.fit_warnings import fit_warnings
+from arcsurv.inference.analysis import Analysis
+from arcsurv.inference.fit import Fit
+from arcsurv.inference.parameters import has_nu_interval
 from arcsurv.io import strict_json
+from arcsurv.prediction.predictor import COLUMNS
 from arcsurv.report import markup
 from arcsurv.report.document import Document
 from arcsurv.report.numbers import significant
@@ -48,32 +48,34 @@ def _rendered(document: Document, format: str) -> str:
 
 
 def _figures(results: ArcSurvResults) -> dict[str, Any]:
-    study = results._study
-    tested = has_nu_interval(study) and not isinstance(study.comparator(study.parent_name), str)
+    analysis = results._analysis
+    tested = has_nu_interval(analysis) and not isinstance(
+        analysis.comparator(analysis.parent_name), str
+    )
     limits = results.conf_int()
-    _, *others = compared_fits(study, None).items()
+    _, *others = compared_fits(analysis, None).items()
     return {
         "formula": results.formula,
         "family": results.family,
-        **_family_figures(study, study.fit),
+        **_family_figures(analysis, analysis.fit),
         "pvalues": results.pvalues.to_dict(),
         "conf_int": dict(zip(limits.index, limits.to_numpy(), strict=True)),
-        "nu_conf_int": results.nu_conf_int() if has_nu_interval(study) else None,
+        "nu_conf_int": results.nu_conf_int() if has_nu_interval(analysis) else None,
         "tail_pvalue": results.tail_test().pvalue if tested else None,
-        "cov_type": study.description.cov_type,
+        "cov_type": analysis.spec.cov_type,
         "nobs": results.nobs,
         "n_events": results.n_events,
         "n_dropped": results.n_dropped,
-        "warnings": [for_the_command(message) for message in concerns(study)],
+        "warnings": [for_the_command(message) for message in fit_warnings(analysis)],
         "comparison": {
-            name: {"error": fit} if isinstance(fit, str) else _family_figures(study, fit)
+            name: {"error": fit} if isinstance(fit, str) else _family_figures(analysis, fit)
             for name, fit in others
         },
     }
 
 
-def _family_figures(study: Study, fit: Fit) -> dict[str, Any]:
-    estimate, (aic, bic) = fit.estimate, study.criteria(fit)
+def _family_figures(analysis: Analysis, fit: Fit) -> dict[str, Any]:
+    estimate, (aic, bic) = fit.estimate, analysis.criteria(fit)
     return {
         "params": fit.params.to_dict(),
         "bse": fit.bse.to_dict(),

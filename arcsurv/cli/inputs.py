@@ -11,9 +11,9 @@ import pandas as pd
 
 from arcsurv.cli.folders import cluster, read_parquet_files, visible_files
 from arcsurv.cli.outputs import STANDARD_STREAM
-from arcsurv.data.formula import ModelFormula, sides
-from arcsurv.data.terms import bare_names
 from arcsurv.errors import ArcSurvError, flag_for, listed, warn
+from arcsurv.formula.model_formula import ModelFormula, sides
+from arcsurv.formula.terms import bare_names
 from arcsurv.io.tables import layout, read_table
 from arcsurv.model import ArcSurvReg
 
@@ -32,7 +32,7 @@ class Request:
         named = formula.named_columns
         if self.wants_all:
             # In ". - id" the name leaves no term, yet it has to match a column to take it out.
-            for text in (model.formula, model.shape_formula or ""):
+            for text in (model.formula, *model._other_formulas.values()):
                 named += bare_names(sides(text)[1])
         self.named = list(dict.fromkeys([*named, *per_row]))
 
@@ -51,7 +51,7 @@ class Request:
 
     def _checked(self, names: list[str] | None) -> ModelFormula:
         model = self._model
-        formula = ModelFormula.read(model.formula, model.shape_formula, names, self._per_row)
+        formula = ModelFormula.read(model.formula, model._other_formulas, names, self._per_row)
         formula.require_safe(ALLOW_LIST)
         return formula
 

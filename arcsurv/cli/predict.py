@@ -95,12 +95,12 @@ def predict(
     if is_folder(file):
         raise ArcSurvError(f"'{file}' is a folder. Predict for one of its files at a time.")
     results = load(model)
-    encoding = results._study.encoding
-    needed = [*encoding.columns, *([given] if isinstance(given, str) else [])]
+    design_spec = results._analysis.design_spec
+    needed = [*design_spec.columns, *([given] if isinstance(given, str) else [])]
     identifiers = [] if identifier is None else [identifier]
     progress = wants_progress(progress, size_of([file]))
     # A few new rows cannot show that a column is text: they may all have the level 1.
-    reading["text"] = [*reading["text"], *encoding.text_columns, *_besides(identifiers, needed)]
+    reading["text"] = [*reading["text"], *design_spec.text_columns, *_besides(identifiers, needed)]
     new = read_table(file, columns=[*needed, *identifiers], progress=progress, **reading)
     _warn_of_missing(new[list(dict.fromkeys(needed))])
 

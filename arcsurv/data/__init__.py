@@ -1,1 +1,1 @@
-"""From a formula and a table to a checked Sample."""
+"""Checking the rows that a formula reads, and holding them as a Sample."""

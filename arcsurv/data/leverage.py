@@ -9,10 +9,10 @@ import numpy as np
 from scipy import special
 
 from arcsurv.arrays import FloatArray
-from arcsurv.data.encoding import Encoding
-from arcsurv.data.expression import Expression
-from arcsurv.data.factors import Factor, Numbers
-from arcsurv.data.table import Table
+from arcsurv.formula.design_spec import DesignSpec
+from arcsurv.formula.expression import Expression
+from arcsurv.formula.factors import Factor, Numbers
+from arcsurv.formula.table import Table
 
 # A variable with fewer distinct values is a code or a small count, not a measurement.
 FEWEST_DISTINCT = 8
@@ -70,10 +70,14 @@ class Leverage:
     precision: FloatArray
 
     @classmethod
-    def learn(cls, encoding: Encoding, table: Table, frequency: FloatArray | None) -> "Leverage":
+    def learn(
+        cls, design_spec: DesignSpec, table: Table, frequency: FloatArray | None
+    ) -> "Leverage":
         """Measure where the bulk of these rows lies."""
         weights = np.ones(len(table)) if frequency is None else frequency
-        found = (_Gauge.learn(f, _values(f, table), weights) for f in _variables(encoding, table))
+        found = (
+            _Gauge.learn(f, _values(f, table), weights) for f in _variables(design_spec, table)
+        )
         gauges = tuple(filter(None, found))
         # Clipping keeps wrong values from shaping the correlations that are to expose them.
         scores = np.clip(cls(gauges, np.eye(0))._scores(table), -2, 2)
@@ -109,15 +113,15 @@ def _values(factor: Factor, table: Table) -> FloatArray:
     return factor.values(table).encode(False)[0]
 
 
-def _variables(encoding: Encoding, table: Table) -> list[Factor]:
+def _variables(design_spec: DesignSpec, table: Table) -> list[Factor]:
     """Return each numeric covariate once: as first transformed, but bare under a spline."""
     variables: dict[tuple[str, ...], Factor] = {}
     first_row = table[:1]
-    for factor in (*encoding.scale.factors, *encoding.shape.factors):
-        values = factor.values(table if encoding.unrepeatable else first_row)
+    for factor in (each for design in design_spec.designs.values() for each in design.factors):
+        values = factor.values(table if design_spec.unrepeatable else first_row)
         if isinstance(values, Numbers) and values.width == 1:
             variables.setdefault(factor.expression.columns, factor)
         elif isinstance(values, Numbers):
-            for name in set(factor.expression.columns) - set(encoding.text_columns):
+            for name in set(factor.expression.columns) - set(design_spec.text_columns):
                 variables.setdefault((name,), Factor(Expression.of_column(name), [], None))
     return list(variables.values())

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from arcsurv.arrays import BoolArray, FloatArray
-from arcsurv.data.formula import ModelFormula, columns_of
-from arcsurv.data.response import check_times
-from arcsurv.data.sample import Tally
-from arcsurv.data.table import Source, Table, as_column, as_numbers, is_duration
+from arcsurv.data.sample import RowCounts
 from arcsurv.errors import ArcSurvError
+from arcsurv.formula.model_formula import ModelFormula, columns_of
+from arcsurv.formula.response import check_times
+from arcsurv.formula.table import Source, Table, as_column, as_numbers, is_duration
 
 _WEIGHTS = {"freq_weights": "frequency", "sampling_weights": "sampling"}
 _TIMEDELTAS = (datetime.timedelta, np.timedelta64)
@@ -60,7 +60,7 @@ class Observations:
 
     table: Table
     parts: dict[str, Any]
-    tally: Tally
+    row_counts: RowCounts
     in_days: bool
     #: Which of the source's rows these are.
     kept: BoolArray
@@ -124,7 +124,7 @@ def observe(source: Source, formula: ModelFormula, options: RowOptions) -> Obser
         "Pass zero_bound= (--zero-bound) a time by which those events surely happened, such as "
         "half the recording unit, to left-censor them there.",
     )
-    tally = Tally(
+    row_counts = RowCounts(
         supplied=len(kept),
         missing=len(kept) - len(lower),
         zero_weight=int(np.count_nonzero(weightless)),
@@ -135,7 +135,7 @@ def observe(source: Source, formula: ModelFormula, options: RowOptions) -> Obser
     if not keep.all():
         parts = {name: values[keep] for name, values in parts.items()}
         kept[kept] = keep
-    return Observations(table.take(keep), parts, tally, in_days, kept)
+    return Observations(table.take(keep), parts, row_counts, in_days, kept)
 
 
 def _times(table: Table, formula: ModelFormula, options: RowOptions) -> tuple[dict[str, Any], bool]:

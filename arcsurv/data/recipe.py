@@ -3,14 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from arcsurv.data.encoding import Covariates, Encoding
-from arcsurv.data.formula import ModelFormula
 from arcsurv.data.leverage import FEWEST_DISTINCT, Leverage
 from arcsurv.data.observations import Observations, RowOptions, observe
-from arcsurv.data.sample import Sample, Tally
-from arcsurv.data.slips import slips
-from arcsurv.data.table import Source, Table
+from arcsurv.data.sample import RowCounts, Sample
 from arcsurv.errors import ArcSurvError, counted, warn
+from arcsurv.formula.design_spec import Covariates, DesignSpec
+from arcsurv.formula.model_formula import ModelFormula
+from arcsurv.formula.pitfalls import slips
+from arcsurv.formula.table import Source, Table
 
 
 @dataclass(frozen=True)
@@ -19,54 +19,59 @@ class Recipe:
 
     formula: ModelFormula
     options: RowOptions
-    encoding: Encoding
+    design_spec: DesignSpec
     leverage: Leverage | None
     in_days: bool
 
     @classmethod
     def learn(
         cls, source: Source, formula: ModelFormula, options: RowOptions
-    ) -> tuple["Recipe", Sample, Tally]:
-        """Return the recipe that a table defines, with its sample and tally."""
+    ) -> tuple["Recipe", Sample, RowCounts]:
+        """Return the recipe that a table defines, with its sample and row counts."""
         _refuse_conflicts(formula, options)
         seen = observe(source, formula, options)
-        require_rows(seen.tally)
-        encoding, covariates = Encoding.learn(formula, seen.table)
+        require_rows(seen.row_counts)
+        design_spec, covariates = DesignSpec.learn(formula, seen.table)
         for message in slips(formula, seen.table):
             warn(message)
         leverage = None
         if options.resist_leverage:
-            leverage = Leverage.learn(encoding, seen.table, seen.parts.get("frequency"))
+            leverage = Leverage.learn(design_spec, seen.table, seen.parts.get("frequency"))
             if not leverage.gauges:
                 warn(
                     "resist_leverage=True discounts no row: no covariate is continuous, with at "
                     f"least {FEWEST_DISTINCT} distinct values."
                 )
-        recipe = cls(formula, options, encoding, leverage, seen.in_days)
+        recipe = cls(formula, options, design_spec, leverage, seen.in_days)
         return recipe, *recipe._finish(seen, covariates)
 
-    def apply(self, data: Any) -> tuple[Sample, Tally]:
-        """Return the sample and tally of another piece of the same table."""
+    def apply(self, data: Any) -> tuple[Sample, RowCounts]:
+        """Return the sample and row counts of another piece of the same table."""
         seen = observe(Source(data), self.formula, self.options)
-        return self._finish(seen, self.encoding.covariates(seen.table))
+        return self._finish(seen, self.design_spec.covariates(seen.table))
 
-    def _finish(self, seen: Observations, covariates: Covariates) -> tuple[Sample, Tally]:
-        sample = Sample(covariates, _own_columns(seen, self.encoding, covariates), **seen.parts)
+    def _finish(self, seen: Observations, covariates: Covariates) -> tuple[Sample, RowCounts]:
+        sample = Sample(covariates, _own_columns(seen, self.design_spec, covariates), **seen.parts)
         if self.leverage:
             sample = replace(sample, leverage=self.leverage.weights(seen.table))
-        return sample, sample.count(seen.tally)
+        return sample, sample.count(seen.row_counts)
 
 
-def require_rows(tally: Tally) -> None:
+def require_rows(row_counts: RowCounts) -> None:
     """Refuse a table with no usable row, saying where the rows went."""
-    if not tally.supplied:
+    if not row_counts.supplied:
         raise ArcSurvError("The data have no rows. Check how the table was read or filtered.")
-    if not tally.used:
-        causes = [f"{name!r} is missing in {n:,}" for name, n in tally.missing_by_column.items()]
-        others = {"have weight 0": tally.zero_weight, "exit as they enter": tally.never_at_risk}
+    if not row_counts.used:
+        causes = [
+            f"{name!r} is missing in {n:,}" for name, n in row_counts.missing_by_column.items()
+        ]
+        others = {
+            "have weight 0": row_counts.zero_weight,
+            "exit as they enter": row_counts.never_at_risk,
+        }
         causes += [f"{count:,} {cause}" for cause, count in others.items() if count]
         raise ArcSurvError(
-            f"None of the {counted(tally.supplied, 'row')} can be used: {'; '.join(causes)}. "
+            f"None of the {counted(row_counts.supplied, 'row')} can be used: {'; '.join(causes)}. "
             "Mend those columns, or leave them out of the model."
         )
 
@@ -80,14 +85,14 @@ def _refuse_conflicts(formula: ModelFormula, options: RowOptions) -> None:
             )
 
 
-def _own_columns(seen: Observations, encoding: Encoding, covariates: Covariates) -> Table:
+def _own_columns(seen: Observations, design_spec: DesignSpec, covariates: Covariates) -> Table:
     """Return the covariate columns, safe from later changes to the user's table."""
-    plain = {f.expression.label for f in encoding.scale.factors if f.expression.is_column}
-    in_design = dict(zip(encoding.scale.names, covariates.scale, strict=True))
+    plain = {f.expression.label for f in design_spec.scale.factors if f.expression.is_column}
+    in_design = dict(zip(design_spec.scale.names, covariates.scale, strict=True))
     columns = {
         name: in_design[name]
         if name in plain and name in in_design and seen.table.columns[name].dtype == float
         else seen.table.columns[name].copy()
-        for name in encoding.columns
+        for name in design_spec.columns
     }
     return Table(columns, seen.table.labels)

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from arcsurv.arrays import FloatArray, Real
-from arcsurv.data.encoding import Covariates
-from arcsurv.data.table import Table
+from arcsurv.formula.design_spec import Covariates
+from arcsurv.formula.table import Table
 
 
 @dataclass(frozen=True)
-class Tally:
-    """What became of the rows. Tallies of the pieces of a table add up."""
+class RowCounts:
+    """What became of the rows. Those of the pieces of a table add up."""
 
     supplied: int = 0
     missing: int = 0
@@ -30,10 +30,10 @@ class Tally:
     interval_censored: float = 0
     missing_by_column: dict[str, int] = field(default_factory=dict)
 
-    def __add__(self, other: "Tally") -> "Tally":
+    def __add__(self, other: "RowCounts") -> "RowCounts":
         by_column = Counter(self.missing_by_column) + Counter(other.missing_by_column)
         counts = [getattr(self, f.name) + getattr(other, f.name) for f in fields(self)[:-1]]
-        return replace(Tally(*counts), missing_by_column=dict(by_column))
+        return replace(RowCounts(*counts), missing_by_column=dict(by_column))
 
     @property
     def used(self) -> int:
@@ -84,9 +84,13 @@ class Sample:
             parts = [getattr(owner, name) for owner in owners]
             return None if parts[0] is None else np.concatenate(parts, axis=-1)
 
-        designs = [piece.covariates for piece in pieces]
+        covariates = [piece.covariates for piece in pieces]
+        designs = {
+            name: np.hstack([each.designs[name] for each in covariates])
+            for name in covariates[0].designs
+        }
         return cls(
-            Covariates(*(joined(designs, each.name) for each in fields(Covariates))),
+            Covariates(designs, joined(covariates, "offset")),
             Table({}, pieces[0].table.labels.append([piece.table.labels for piece in pieces[1:]])),
             *(joined(pieces, each.name) for each in fields(cls)[2:]),
         )
@@ -123,8 +127,8 @@ class Sample:
             upper = np.minimum(upper, self.right_truncation)
         return lower, upper
 
-    def count(self, tally: Tally) -> Tally:
-        """Return the tally with these rows counted by kind."""
+    def count(self, row_counts: RowCounts) -> RowCounts:
+        """Return the counts with these rows counted by kind."""
 
         def subjects(rows: Real) -> Real:
             return np.count_nonzero(rows) if self.frequency is None else self.frequency[rows].sum()
@@ -138,7 +142,7 @@ class Sample:
             self.lower == 0,
         )
         return replace(
-            tally,
+            row_counts,
             exact=float(subjects(exact)),
             right_censored=float(subjects(open_ended)),
             left_censored=float(subjects(from_zero & ~open_ended)),

@@ -75,7 +75,9 @@ def make_blocks(sample: Sample, scale: Basis, shape: Basis) -> list[Block]:
             np.log1p((upper[rows] - time) / time) if kind is Kind.BETWEEN else None,
             weights,
             _working(covariates.scale, rows, scale),
-            None if covariates.shape is None else _working(covariates.shape, rows, shape),
+            None
+            if covariates.designs.get("shape") is None
+            else _working(covariates.designs["shape"], rows, shape),
             jacobian if kind is Kind.EXACT else 0.0,
         )
 

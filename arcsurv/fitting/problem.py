@@ -122,7 +122,11 @@ def _survey(sample: Sample) -> tuple[Moments, Moments | None, tuple[int, int, fl
     if (silent := (sample.lower == 0) & (sample.upper == np.inf)).any():
         weight = sample.filled(weight, 1) * ~silent
     with np.errstate(over="ignore", invalid="ignore"):
-        shape = None if covariates.shape is None else Moments.of(covariates.shape, weight)
+        shape = (
+            None
+            if covariates.designs.get("shape") is None
+            else Moments.of(covariates.designs["shape"], weight)
+        )
         return Moments.of(covariates.scale, weight), shape, _sizes(sample), sample.is_truncated
 
 

@@ -15,17 +15,17 @@ import dask
 import numpy as np
 import pandas as pd
 
-from arcsurv.analysis.prediction import Maker, Predictor
-from arcsurv.analysis.training import Training
-from arcsurv.data.encoding import Covariates
-from arcsurv.data.formula import ModelFormula
 from arcsurv.data.observations import RowOptions, complete_rows, observe
 from arcsurv.data.recipe import Recipe, require_rows
-from arcsurv.data.sample import Sample, Tally
-from arcsurv.data.table import Source, no_such_column
-from arcsurv.data.witnesses import witnesses
+from arcsurv.data.sample import RowCounts, Sample
 from arcsurv.errors import ArcSurvError
+from arcsurv.formula.defining_rows import witnesses
+from arcsurv.formula.design_spec import Covariates
+from arcsurv.formula.model_formula import ModelFormula
+from arcsurv.formula.table import Source, no_such_column
+from arcsurv.inference.training import TrainingData
 from arcsurv.parallel import Part, Parts, Result, one_blas_thread
+from arcsurv.prediction.predictor import Maker, Predictor
 
 #: About this many rows, drawn at random, come to the client to settle the formula.
 SAMPLE_ROWS = 100_000
@@ -89,16 +89,16 @@ def _compute(lazy: list[Any]) -> list[Any]:
 
 
 class _Draw(NamedTuple):
-    """Random rows, the other rows that the formula must see, and the tally of all."""
+    """Random rows, the other rows that the formula must see, and the counts of all."""
 
     random: pd.DataFrame
     witnesses: pd.DataFrame
-    tally: Tally
+    row_counts: RowCounts
 
 
 def read_partitions(
     data: Any, formula: ModelFormula, options: RowOptions
-) -> tuple[Recipe, Training, Tally]:
+) -> tuple[Recipe, TrainingData, RowCounts]:
     """Learn the formula once for all partitions, and return them as samples."""
     for argument, given in options.per_row.items():
         if not isinstance(given, str):
@@ -111,19 +111,19 @@ def read_partitions(
     formula = replace(formula, response=replace(formula.response, coded_one_two=any(has_code_two)))
     share = SAMPLE_ROWS / max(sum(sizes), SAMPLE_ROWS)
     draw = frames.folded(partial(_draw, formula, options, share), partial(_merge, formula))
-    require_rows(draw.tally)
+    require_rows(draw.row_counts)
 
     recipe, sample, _ = Recipe.learn(
         Source(_together(draw.random, draw.witnesses)), formula, options
     )
     pieces = frames.transformed(recipe.apply)
     # Only now can the discounted rows be counted.
-    tally = reduce(add, pieces.map(itemgetter(1))) if recipe.leverage else draw.tally
+    row_counts = reduce(add, pieces.map(itemgetter(1))) if recipe.leverage else draw.row_counts
     at_hand = sample.take(slice(len(draw.random)))
     return (
         recipe,
-        Training(recipe.encoding, pieces.transformed(itemgetter(0)), at_hand, False),
-        tally,
+        TrainingData(recipe.design_spec, pieces.transformed(itemgetter(0)), at_hand, False),
+        row_counts,
     )
 
 
@@ -146,8 +146,8 @@ def _draw(formula: ModelFormula, options: RowOptions, share: float, frame: pd.Da
     usable = np.flatnonzero(seen.kept)
     drawn = np.random.default_rng(len(frame)).uniform(size=len(usable)) < share
     others = witnesses(formula, seen.table) & ~drawn
-    bare = Sample(Covariates(np.empty((0, len(usable)))), seen.table, **seen.parts)
-    return _Draw(frame.take(usable[drawn]), frame.take(usable[others]), bare.count(seen.tally))
+    bare = Sample(Covariates({"scale": np.empty((0, len(usable)))}), seen.table, **seen.parts)
+    return _Draw(frame.take(usable[drawn]), frame.take(usable[others]), bare.count(seen.row_counts))
 
 
 def _merge(formula: ModelFormula, *draws: _Draw) -> _Draw:
@@ -173,6 +173,6 @@ def predict_partitions(
         table = predictor.predict(maker, frame, at, given, alpha)
         return table.reset_index(level=-1) if table.index.nlevels > 1 else table
 
-    needed = [*predictor.encoding.columns, *([given] if isinstance(given, str) else [])]
+    needed = [*predictor.design_spec.columns, *([given] if isinstance(given, str) else [])]
     new = _only(new, needed) if needed else new
     return new.map_partitions(predict, meta=predict(new._meta))

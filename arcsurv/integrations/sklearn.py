@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from arcsurv.analysis.parameters import own_label
 from arcsurv.arrays import FloatArray
-from arcsurv.data.formula import ModelFormula, sides
 from arcsurv.data.observations import RowOptions
 from arcsurv.data.recipe import Recipe
-from arcsurv.data.table import Source, as_column, as_numbers
-from arcsurv.data.terms import MOST_COLUMNS, too_many_columns
 from arcsurv.errors import ArcSurvError, ArcSurvWarning, counted, import_extra, listed
+from arcsurv.formula.model_formula import ModelFormula, sides
+from arcsurv.formula.table import Source, as_column, as_numbers
+from arcsurv.formula.terms import MOST_COLUMNS, too_many_columns
+from arcsurv.inference.parameters import own_label
 from arcsurv.model import ArcSurvReg
 
 import_extra("sklearn", "sklearn", "ArcSurvRegressor")
@@ -77,6 +77,13 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         self.shape_formula = shape_formula
         self.zero_bound = zero_bound
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first release kept the shape's formula alone where all the others now are.
+        if "_formula" in state and not isinstance(shape := state["_formula"][1], dict):
+            text, _, columns = state["_formula"]
+            state = state | {"_formula": (text, {"shape": shape} if shape else {}, columns)}
+        super().__setstate__(state)
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.input_tags.categorical = tags.input_tags.string = True
@@ -106,7 +113,9 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         model = ArcSurvReg(
             text, self.family, nu=self.nu, shape=self.shape, shape_formula=self.shape_formula
         )
-        formula = ModelFormula.read(text, self.shape_formula, list(data), [*filter(None, [weight])])
+        formula = ModelFormula.read(
+            text, model._other_formulas, list(data), [*filter(None, [weight])]
+        )
         used = [name for name in formula.columns if name in features]
         _refuse_missing(features, used)
         _refuse_leak(features, used, data[formula.response.parts["time"].label])
@@ -118,14 +127,14 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
             # One-hot columns always have one too many. The summary still names those left out.
             warnings.filterwarnings("ignore", "Constant or collinear", ArcSurvWarning)
             self.results_ = model.fit(data, zero_bound=self.zero_bound, progress=False, **weights)
-        self._formula = text, self.shape_formula, [*formula.columns]
+        self._formula = text, model._other_formulas, [*formula.columns]
         return self
 
     def predict(self, X: Any) -> FloatArray:
         """Return each row's median time. Larger means longer survival, unlike a risk score."""
         check_is_fitted(self)
         features = self._features(X, reset=False)
-        _refuse_missing(features, self.results_._study.encoding.columns)
+        _refuse_missing(features, self.results_._analysis.design_spec.columns)
         return self.results_.predict_median(features)["estimate"].to_numpy(copy=True)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
@@ -134,24 +143,24 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         An event counts its log density, and a censored row its log chance of surviving so long.
         """
         check_is_fitted(self)
-        study, features = self.results_._study, self._features(X, reset=False)
+        analysis, features = self.results_._analysis, self._features(X, reset=False)
         data, _, weight = _joined(features, y, sample_weight)
         formula = ModelFormula.read(*self._formula)
         _refuse_missing(features, [name for name in formula.columns if name in features])
         per_row = {"freq_weights": weight} if weight else {}
-        options = RowOptions(per_row, study.description.zero_bound)
-        recipe = Recipe(formula, options, study.encoding, None, study.description.in_days)
-        sample, tally = recipe.apply(data)
-        if not tally.subjects:
+        options = RowOptions(per_row, analysis.spec.zero_bound)
+        recipe = Recipe(formula, options, analysis.design_spec, None, analysis.spec.in_days)
+        sample, row_counts = recipe.apply(data)
+        if not row_counts.subjects:
             raise ArcSurvError("No row has a weight above 0, so there is nothing to score.")
         sample.table.refuse(
-            study.fit.undetermined(sample.covariates),
+            analysis.fit.undetermined(sample.covariates),
             "The training rows do not determine the distribution",
             "They have a level that was absent there, or had no events. Pool the rare levels, "
             "for example with OneHotEncoder(min_frequency=10, handle_unknown="
             "'infrequent_if_exist').",
         )
-        return study.fit.estimate.llf_of(sample) / tally.subjects
+        return analysis.fit.estimate.llf_of(sample) / row_counts.subjects
 
     def _right_side(self) -> str:
         if self.formula is None:

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from arcsurv import __version__
-from arcsurv.analysis.outliers import suspects
-from arcsurv.analysis.parameters import parameter_table
-from arcsurv.analysis.study import Study
-from arcsurv.analysis.training import Training
-from arcsurv.data.encoding import Covariates
 from arcsurv.data.sample import Sample
-from arcsurv.data.table import Table
+from arcsurv.diagnostics.outliers import suspects
 from arcsurv.errors import ArcSurvError
+from arcsurv.formula.design_spec import Covariates
+from arcsurv.formula.table import Table
+from arcsurv.inference.analysis import Analysis
+from arcsurv.inference.parameters import parameter_table
+from arcsurv.inference.training import TrainingData
 from arcsurv.io import schema, strict_json
 from arcsurv.io.atomic import write_atomically
 
@@ -23,11 +23,11 @@ FORMAT, VERSION = "arcsurv-model", 1
 LARGEST_FILE = 256 * 2**20
 
 
-def save(study: Study, path: str | os.PathLike[str]) -> None:
+def save(analysis: Analysis, path: str | os.PathLike[str]) -> None:
     """Write a model, with all that its summary needs."""
-    _require_safe(study)
-    _work_out_summary(study)
-    model = strict_json.plain(schema.encode(study))
+    _require_safe(analysis)
+    _work_out_summary(analysis)
+    model = strict_json.plain(schema.encode(analysis))
     envelope = {"format": FORMAT, "version": VERSION, "written_by": f"arcsurv {__version__}"}
     text = strict_json.dumps({**envelope, "sha256": _checksum(model), "model": model}) + "\n"
     if len(text) > LARGEST_FILE:
@@ -38,15 +38,15 @@ def save(study: Study, path: str | os.PathLike[str]) -> None:
     write_atomically(path, text)
 
 
-def load(path: str | os.PathLike[str]) -> Study:
+def load(path: str | os.PathLike[str]) -> Analysis:
     """Read a model, or name what is wrong with the file."""
     saved = _read_json(path)
     if not isinstance(saved, dict) or saved.get("format") != FORMAT:
         raise ArcSurvError(f"'{path}' is not an arcsurv model. Give a file written by save().")
     _require_known(saved.get("version"), f"'{path}'")
     try:
-        study = schema.decode(saved["model"])
-        _require_safe(study)
+        analysis = schema.decode(saved["model"])
+        _require_safe(analysis)
         if saved["sha256"] != _checksum(saved["model"]):
             raise ValueError("its contents have changed since it was saved")
     except (
@@ -60,7 +60,7 @@ def load(path: str | os.PathLike[str]) -> Study:
     ) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise _damaged(path, cause) from None
-    return study
+    return analysis
 
 
 def _read_json(path: str | os.PathLike[str]) -> Any:
@@ -111,40 +111,44 @@ def _checksum(model: Any) -> str:
     return hashlib.sha256(json.dumps(floats, sort_keys=True).encode()).hexdigest()
 
 
-def _require_safe(study: Study) -> None:
-    for factor in study.encoding.factors:
+def _require_safe(analysis: Analysis) -> None:
+    for factor in analysis.design_spec.factors:
         factor.expression.require_safe("in a saved model")
 
 
-def _work_out_summary(study: Study) -> None:
+def _work_out_summary(analysis: Analysis) -> None:
     """Fill in what the summary computes on first use, while the rows are still at hand."""
-    if study.training:
-        parameter_table(study)
-        suspects(study)
-        for name in study.usual_comparators:
-            study.comparator(name)
+    if analysis.training:
+        parameter_table(analysis)
+        suspects(analysis)
+        for name in analysis.usual_comparators:
+            analysis.comparator(name)
 
 
-def pickled(study: Study) -> tuple[int, dict[str, Any], dict[str, Any] | None]:
+def pickled(analysis: Analysis) -> tuple[int, dict[str, Any], dict[str, Any] | None]:
     """Return the saved format plus the rows, in no class of ours, so that pickles outlast them."""
-    if not (study.training and study.training.in_memory):
-        _work_out_summary(study)
-        return VERSION, schema.encode(study), None
-    sample = study.training.at_hand
+    if not (analysis.training and analysis.training.in_memory):
+        _work_out_summary(analysis)
+        return VERSION, schema.encode(analysis), None
+    sample = analysis.training.at_hand
     rows = {each.name: getattr(sample, each.name) for each in fields(sample)}
-    rows |= {"covariates": vars(sample.covariates), "table": vars(sample.table)}
+    covariates = sample.covariates.designs | {"offset": sample.covariates.offset}
+    rows |= {"covariates": covariates, "table": vars(sample.table)}
     # The rows can name the suspects again, which the saved format does not.
-    return VERSION, schema.encode(replace(study, suspects=None)), rows
+    return VERSION, schema.encode(replace(analysis, suspects=None)), rows
 
 
-def unpickled(version: int, model: dict[str, Any], rows: dict[str, Any] | None) -> Study:
-    """Return the study from what ``pickled`` gave."""
+def unpickled(version: int, model: dict[str, Any], rows: dict[str, Any] | None) -> Analysis:
+    """Return the analysis from what ``pickled`` gave."""
     _require_known(version, "The pickle")
-    study = schema.decode(model)
+    analysis = schema.decode(model)
     if rows:
         parts: dict[str, Any] = {
-            "covariates": Covariates(**rows["covariates"]),
+            "covariates": Covariates(
+                {name: rows["covariates"][name] for name in analysis.design_spec.designs},
+                rows["covariates"]["offset"],
+            ),
             "table": Table(**rows["table"]),
         }
-        study.training = Training.of(study.encoding, Sample(**rows | parts))
-    return study
+        analysis.training = TrainingData.of(analysis.design_spec, Sample(**rows | parts))
+    return analysis

@@ -1,4 +1,4 @@
-"""A Study as plain data and back: version 1 of the format in docs/saved-models.md.
+"""An Analysis as plain data and back: version 1 of the format in docs/saved-models.md.
 
 The keys are the format. They are spelt out here so that renaming a field cannot change it.
 """
@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from arcsurv.analysis.fit import Fit
-from arcsurv.analysis.study import Description, Study, Suspects
 from arcsurv.arrays import FloatArray
-from arcsurv.data.design import Design, DesignTerm
-from arcsurv.data.encoding import Encoding
-from arcsurv.data.expression import Expression
-from arcsurv.data.factors import Factor
-from arcsurv.data.sample import Tally
+from arcsurv.data.sample import RowCounts
 from arcsurv.families import family_named
 from arcsurv.fitting.basis import Basis
 from arcsurv.fitting.estimate import Estimate, Rival
 from arcsurv.fitting.likelihood import Parameters
 from arcsurv.fitting.problem import Coordinates
+from arcsurv.formula.design import Design, DesignTerm
+from arcsurv.formula.design_spec import DesignSpec
+from arcsurv.formula.expression import Expression
+from arcsurv.formula.factors import Factor
+from arcsurv.inference.analysis import Analysis, Specification, Suspects
+from arcsurv.inference.fit import Fit
 
 _DESCRIPTION = (
     *("formula", "shape_formula", "time_label", "in_days", "cov_type", "clusters"),
@@ -40,36 +40,39 @@ def _pick(owner: Any, keys: tuple[str, ...]) -> dict[str, Any]:
     return {key: getattr(owner, key) for key in keys}
 
 
-def encode(study: Study) -> dict[str, Any]:
-    """Return all that a study holds apart from its rows."""
-    encoding, coordinates = study.encoding, study.fit.estimate.parameters.coordinates
+def encode(analysis: Analysis) -> dict[str, Any]:
+    """Return all that an analysis holds apart from its rows."""
+    design_spec, coordinates = analysis.design_spec, analysis.fit.estimate.parameters.coordinates
+    designs = design_spec.designs | {"offsets": design_spec.offsets}
     return {
-        "description": _pick(study.description, _DESCRIPTION),
-        "rows": _pick(study.description.tally, _TALLY),
-        "designs": {key: _encode_design(getattr(encoding, key)) for key in _DESIGNS},
-        "text_columns": encoding.text_columns,
-        "unrepeatable": encoding.unrepeatable,
-        "duration_columns": encoding.duration_columns,
+        "description": _pick(analysis.spec, _DESCRIPTION),
+        "rows": _pick(analysis.spec.row_counts, _TALLY),
+        "designs": {key: _encode_design(designs.get(key, Design((), ()))) for key in _DESIGNS},
+        "text_columns": design_spec.text_columns,
+        "unrepeatable": design_spec.unrepeatable,
+        "duration_columns": design_spec.duration_columns,
         "coordinates": {
             "scale": _pick(coordinates.scale, ("matrix", "constant", "redundant")),
             "shape": _pick(coordinates.shape, ("matrix", "constant", "redundant")),
             **_pick(coordinates, ("escape", "unbounded")),
         },
-        "fit": _encode_fit(study.fit),
+        "fit": _encode_fit(analysis.fit),
         "comparators": {
             name: fit if isinstance(fit, str) else _encode_fit(fit)
-            for name, fit in study.comparators.items()
+            for name, fit in analysis.comparators.items()
         },
-        "nu_intervals": [[alpha, *limits] for alpha, limits in study.nu_intervals.items()],
-        "suspects": study.suspects and _pick(study.suspects, _SUSPECTS),
+        "nu_intervals": [[alpha, *limits] for alpha, limits in analysis.nu_intervals.items()],
+        "suspects": analysis.suspects and _pick(analysis.suspects, _SUSPECTS),
     }
 
 
-def decode(saved: dict[str, Any]) -> Study:
-    """Return the study. Malformed data raise KeyError, TypeError, ValueError or IndexError."""
+def decode(saved: dict[str, Any]) -> Analysis:
+    """Return the analysis. Malformed data raise KeyError, TypeError, ValueError or IndexError."""
     scale, shape, offsets = (_decode_design(saved["designs"][key]) for key in _DESIGNS)
     lists = (tuple(saved[key]) for key in ("text_columns", "unrepeatable", "duration_columns"))
-    encoding = Encoding(scale, shape, offsets, *lists)
+    design_spec = DesignSpec(
+        {"scale": scale} | ({"shape": shape} if shape.terms else {}), offsets, *lists
+    )
     stored, width = saved["coordinates"], len(scale.names)
     coordinates = Coordinates(
         _decode_basis(stored["scale"], scale.names),
@@ -77,10 +80,12 @@ def decode(saved: dict[str, Any]) -> Study:
         _array(stored["escape"], width),
         _array(stored["unbounded"], width, None),
     )
-    tally = Tally(**{key: saved["rows"][key] for key in _TALLY})
-    return Study(
-        Description(tally=tally, **{key: saved["description"][key] for key in _DESCRIPTION}),
-        encoding,
+    row_counts = RowCounts(**{key: saved["rows"][key] for key in _TALLY})
+    return Analysis(
+        Specification(
+            row_counts=row_counts, **{key: saved["description"][key] for key in _DESCRIPTION}
+        ),
+        design_spec,
         _decode_fit(saved["fit"], coordinates),
         training=None,
         comparators={

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arcsurv.analysis.study import Study
-from arcsurv.data.design import DesignTerm
-from arcsurv.data.factors import Factor
+from arcsurv.formula.design import DesignTerm
+from arcsurv.formula.factors import Factor
+from arcsurv.inference.analysis import Analysis
 
 # A covariate whose spread lies between these is best read one unit at a time.
 _ORDINARY_SPREAD = (0.01, 4.0)
@@ -33,9 +33,9 @@ class Effect(NamedTuple):
         return "" if self.step == 1 else f" (per {self.step:,g})"
 
 
-def effects(study: Study) -> list[Effect]:
+def effects(analysis: Analysis) -> list[Effect]:
     """Return every coefficient but the intercept. It needs no training rows."""
-    design, basis = study.encoding.scale, study.fit.estimate.parameters.coordinates.scale
+    design, basis = analysis.design_spec.scale, analysis.fit.estimate.parameters.coordinates.scale
     # The basis standardises the columns, so its rows hold the inverses of their spreads.
     sizes = dict(zip(design.names, np.linalg.norm(basis.matrix, axis=1), strict=True))
     found = []
@@ -48,8 +48,8 @@ def effects(study: Study) -> list[Effect]:
             if len(factors) == 1 and not has_units:
                 effect = _of_level(effect, term, factors[0])
             elif len(factors) == len(term.names) == 1:
-                effect = _of_number(effect, study)
-            found.append(effect if _stands_alone(study, term) else effect._replace(meaning=None))
+                effect = _of_number(effect, analysis)
+            found.append(effect if _stands_alone(analysis, term) else effect._replace(meaning=None))
     return found
 
 
@@ -71,11 +71,11 @@ def _of_level(effect: Effect, term: DesignTerm, factor: Factor) -> Effect:
     return effect._replace(plain=plain, meaning=f"{plain}, against {references[0]}")
 
 
-def _of_number(effect: Effect, study: Study) -> Effect:
+def _of_number(effect: Effect, analysis: Analysis) -> Effect:
     """A column of two values is read from one to the other, where the rows are there to show it."""
-    training = study.training
+    training = analysis.training
     if training and training.in_memory and effect.name in training.at_hand.table.columns:
-        values = training.at_hand.covariates.scale[study.fit.names.index(effect.name)]
+        values = training.at_hand.covariates.scale[analysis.fit.names.index(effect.name)]
         low, high = values.min(), values.max()
         if low < high and np.all((values == low) | (values == high)):
             meaning = f"{effect.name} {high:g}, against {low:g}"
@@ -83,10 +83,10 @@ def _of_number(effect: Effect, study: Study) -> Effect:
     return effect._replace(meaning=f"{effect.name} higher by {effect.step:,g}")
 
 
-def _stands_alone(study: Study, term: DesignTerm) -> bool:
+def _stands_alone(analysis: Analysis, term: DesignTerm) -> bool:
     """Return whether the term's columns act on the time through no other part of the model."""
-    encoding, design = study.encoding, study.encoding.scale
+    design_spec, design = analysis.design_spec, analysis.design_spec.scale
     own = {column for place in term.factors for column in design.factors[place].expression.columns}
     others = [design.factors[p] for each in design.terms if each is not term for p in each.factors]
-    others += [*encoding.shape.factors, *encoding.offsets.factors]
+    others += design_spec.factors[len(design.factors) :]
     return all(own.isdisjoint(each.expression.columns) for each in others)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from matplotlib import style
 from matplotlib.figure import Figure
 
-from arcsurv.analysis.study import Study
 from arcsurv.errors import ArcSurvError
+from arcsurv.inference.analysis import Analysis
 from arcsurv.report.effects import effects
 from arcsurv.report.plots import Plots, canvas, forest
 
@@ -58,18 +58,18 @@ class Image(NamedTuple):
     address: str
 
 
-def images(study: Study) -> tuple[list[Image], list[str]]:
+def images(analysis: Analysis) -> tuple[list[Image], list[str]]:
     """Return the plots that can be drawn, and why any other that was expected could not."""
-    training, drawn, failures = study.training, [], []
+    training, drawn, failures = analysis.training, [], []
     names = list(_CAPTIONS) if training and training.in_memory else ["coefficients", "nu_path"]
-    if not (training and study.fit.estimate.family.parent):
+    if not (training and analysis.fit.estimate.family.parent):
         names.remove("nu_path")
     for name in names:
         height = canvas.SIZE[1]
         if name == "coefficients":
-            height = forest.height(len(effects(study)), len(study.usual_comparators))
+            height = forest.height(len(effects(analysis)), len(analysis.usual_comparators))
         try:
-            drawn.append(Image(*_CAPTIONS[name], _address(getattr(Plots(study), name), height)))
+            drawn.append(Image(*_CAPTIONS[name], _address(getattr(Plots(analysis), name), height)))
         except ArcSurvError as error:
             failures.append(f"The plot “{_CAPTIONS[name][0]}” is left out. {error}")
     return drawn, failures

@@ -1,10 +1,10 @@
 """The methods paragraph of a paper, computed from the fit."""
 
 from arcsurv import __version__
-from arcsurv.analysis.parameters import has_nu_interval
-from arcsurv.analysis.study import Study
 from arcsurv.errors import counted
 from arcsurv.families.tails import ARCSINH
+from arcsurv.inference.analysis import Analysis
+from arcsurv.inference.parameters import has_nu_interval
 from arcsurv.report.numbers import nonzero
 
 _BAKER = (
@@ -34,27 +34,27 @@ def joined(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def methods(study: Study) -> str:
+def methods(analysis: Analysis) -> str:
     """Return the paragraph."""
-    sentences = [*_model(study), *_data(study), *_weights(study), *_inference(study)]
+    sentences = [*_model(analysis), *_data(analysis), *_weights(analysis), *_inference(analysis)]
     return " ".join([*sentences, f"The analysis used arcsurv version {__version__}."])
 
 
-def references(study: Study) -> list[str]:
+def references(analysis: Analysis) -> list[str]:
     """Return the works that the paragraph cites."""
-    return [_BAKER] if study.fit.estimate.family.tail is ARCSINH else []
+    return [_BAKER] if analysis.fit.estimate.family.tail is ARCSINH else []
 
 
-def _model(study: Study) -> list[str]:
-    estimate, encoding = study.fit.estimate, study.encoding
+def _model(analysis: Analysis) -> list[str]:
+    estimate, design_spec = analysis.fit.estimate, analysis.design_spec
     family, shape = estimate.family, estimate.parameters.fixed_shape
     slopes, shapes, offsets = (
-        joined([term.label for term in design.terms if term.factors])
-        for design in (encoding.scale, encoding.shape, encoding.offsets)
+        joined([term.label for term in design.terms if term.factors]) if design else ""
+        for design in (design_spec.scale, design_spec.designs.get("shape"), design_spec.offsets)
     )
     kind = "a parametric survival" if shapes else "an accelerated failure time"
     opening = f"We fitted {kind} model with the {in_prose(family.name)} distribution"
-    if references(study):
+    if references(analysis):
         opening += " (Baker, 2014)"
     if family.parent:
         opening += (
@@ -79,66 +79,66 @@ def _model(study: Study) -> list[str]:
     return sentences + ([tail[estimate.nu_status]] if estimate.nu_status in tail else [])
 
 
-def _data(study: Study) -> list[str]:
-    description, tally = study.description, study.description.tally
+def _data(analysis: Analysis) -> list[str]:
+    spec, row_counts = analysis.spec, analysis.spec.row_counts
 
     kinds = {
-        "exactly observed": tally.exact,
-        "right-censored": tally.right_censored,
-        "left-censored": tally.left_censored,
-        "interval-censored": tally.interval_censored,
+        "exactly observed": row_counts.exact,
+        "right-censored": row_counts.right_censored,
+        "left-censored": row_counts.left_censored,
+        "interval-censored": row_counts.interval_censored,
     }
-    observations = f"{counted(tally.subjects, 'observation')} ({joined(nonzero(kinds))})"
-    if description.freq_weights:
-        observations += f", held in {counted(tally.used, 'frequency-weighted row')}"
+    observations = f"{counted(row_counts.subjects, 'observation')} ({joined(nonzero(kinds))})"
+    if spec.freq_weights:
+        observations += f", held in {counted(row_counts.used, 'frequency-weighted row')}"
     sentences = [f"There were {observations}."]
-    if tally.exact < tally.subjects:
+    if row_counts.exact < row_counts.subjects:
         sentences.append("Censoring was assumed to be non-informative.")
     dropped: dict[str, float] = {
-        "with missing values": tally.missing,
-        "with zero weight": tally.zero_weight,
-        "with no time at risk": tally.never_at_risk,
+        "with missing values": row_counts.missing,
+        "with zero weight": row_counts.zero_weight,
+        "with no time at risk": row_counts.never_at_risk,
     }
-    if tally.supplied > tally.used:
+    if row_counts.supplied > row_counts.used:
         excluded = joined(nonzero(dropped))
-        sentences.append(f"Of {tally.supplied:,} rows supplied, we excluded {excluded}.")
-    if tally.zero_bounded:
+        sentences.append(f"Of {row_counts.supplied:,} rows supplied, we excluded {excluded}.")
+    if row_counts.zero_bounded:
         sentences.append(
-            f"We treated {counted(tally.zero_bounded, 'event')} at time 0 as left-censored at "
-            f"{description.zero_bound:g}."
+            f"We treated {counted(row_counts.zero_bounded, 'event')} at time 0 as left-censored at "
+            f"{spec.zero_bound:g}."
         )
-    windows = {"delayed entry": tally.delayed, "right truncation": tally.right_truncated}
+    windows = {"delayed entry": row_counts.delayed, "right truncation": row_counts.right_truncated}
     if allowed := [f"{what} ({counted(n, 'row')})" for what, n in windows.items() if n]:
         sentences.append(f"The likelihood allowed for {joined(allowed)}.")
     return sentences
 
 
-def _weights(study: Study) -> list[str]:
-    description, sentences = study.description, []
-    if description.sampling_weights:
+def _weights(analysis: Analysis) -> list[str]:
+    spec, sentences = analysis.spec, []
+    if spec.sampling_weights:
         sentences.append("Observations were weighted by their sampling weights.")
-    if description.resist_leverage:
+    if spec.resist_leverage:
         sentences.append(
             "Weights based on a robust distance of the continuous covariates discounted "
-            f"{counted(description.tally.discounted, 'row')} with unusual values."
+            f"{counted(spec.row_counts.discounted, 'row')} with unusual values."
         )
     return sentences
 
 
-def _inference(study: Study) -> list[str]:
-    description, estimate = study.description, study.fit.estimate
-    criterion = f"{description.likelihood_prefix}likelihood"
+def _inference(analysis: Analysis) -> list[str]:
+    spec, estimate = analysis.spec, analysis.fit.estimate
+    criterion = f"{spec.likelihood_prefix}likelihood"
     if estimate.trouble:
         return [f"The {criterion} had no regular maximum, so no standard errors are reported."]
     errors = "the observed information"
-    if description.cov_type == "sandwich":
-        clusters = f" over {description.clusters:,} clusters" if description.clusters else ""
+    if spec.cov_type == "sandwich":
+        clusters = f" over {spec.clusters:,} clusters" if spec.clusters else ""
         errors = f"the sandwich estimator{clusters}"
     sentences = [
         f"Parameters were estimated by maximum {criterion}, with standard errors from {errors}.",
         "Coefficients are reported as time ratios with 95% Wald confidence intervals.",
     ]
-    if has_nu_interval(study):
+    if has_nu_interval(analysis):
         sentences.append(
             "The interval for ν is from the profile likelihood, and ν = ∞ was tested by the "
             "likelihood ratio, against an equal mixture of χ² distributions on 0 and 1 degrees of "

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from arcsurv.analysis.hypotheses import tail_test
-from arcsurv.analysis.outliers import A_FEW, suspects
-from arcsurv.analysis.study import Study, Suspects
+from arcsurv.diagnostics.outliers import A_FEW, suspects
 from arcsurv.errors import counted
+from arcsurv.inference.analysis import Analysis, Suspects
+from arcsurv.inference.hypotheses import tail_test
 from arcsurv.report.numbers import decimals_for, fixed, nonzero, p_phrase, significant
 
 #: With fewer events than this for each coefficient, Wald intervals cover too seldom.
@@ -15,86 +15,88 @@ NO_SUSPECTS = "No row is suspect."
 NO_ROW_JUDGED = "The fit is not regular, so no row is judged by it."
 
 
-def title(study: Study) -> str:
+def title(analysis: Analysis) -> str:
     """Return the family and the formula."""
-    description = study.description
-    shape = f"; shape: {description.shape_formula}" if description.shape_formula else ""
-    formula = " ".join(description.formula.split())
-    return f"Survival regression, {study.fit.estimate.family.name} family: {formula}{shape}"
+    spec = analysis.spec
+    shape = f"; shape: {spec.shape_formula}" if spec.shape_formula else ""
+    formula = " ".join(spec.formula.split())
+    return f"Survival regression, {analysis.fit.estimate.family.name} family: {formula}{shape}"
 
 
-def rows_used(study: Study) -> str:
+def rows_used(analysis: Analysis) -> str:
     """Return the account of the rows: used, censored, truncated, dropped and discounted."""
-    description, tally = study.description, study.description.tally
+    spec, row_counts = analysis.spec, analysis.spec.row_counts
 
-    used = f"{counted(tally.used, 'row')} used"
-    if description.freq_weights:
-        used += f", standing for {counted(tally.subjects, 'subject')}"
-    exact = "event" if tally.exact == tally.events else "exact time"
-    kinds = [counted(tally.exact, exact)] if tally.exact else []
+    used = f"{counted(row_counts.used, 'row')} used"
+    if spec.freq_weights:
+        used += f", standing for {counted(row_counts.subjects, 'subject')}"
+    exact = "event" if row_counts.exact == row_counts.events else "exact time"
+    kinds = [counted(row_counts.exact, exact)] if row_counts.exact else []
     kinds += nonzero(
         {
-            "right-censored": tally.right_censored,
-            "left-censored": tally.left_censored,
-            "interval-censored": tally.interval_censored,
+            "right-censored": row_counts.right_censored,
+            "left-censored": row_counts.left_censored,
+            "interval-censored": row_counts.interval_censored,
         }
     )
     window = nonzero(
-        {"with delayed entry": tally.delayed, "right-truncated": tally.right_truncated}
+        {"with delayed entry": row_counts.delayed, "right-truncated": row_counts.right_truncated}
     )
-    lacking = ", ".join(f"{name} {count:,}" for name, count in tally.missing_by_column.items())
+    lacking = ", ".join(f"{name} {count:,}" for name, count in row_counts.missing_by_column.items())
     dropped = nonzero(
         {
-            f"with missing values ({lacking})": tally.missing,
-            "with weight 0": tally.zero_weight,
-            "never at risk": tally.never_at_risk,
+            f"with missing values ({lacking})": row_counts.missing,
+            "with weight 0": row_counts.zero_weight,
+            "never at risk": row_counts.never_at_risk,
         }
     )
     sentences = [
         f"{used}: {'; '.join([', '.join(kinds), *window])}.",
         f"Dropped: {', '.join(dropped)}." if dropped else "None dropped.",
     ]
-    if tally.zero_bounded:
-        events = counted(tally.zero_bounded, "event")
-        sentences.append(f"{events} at time 0 left-censored at {description.zero_bound:g}.")
-    if description.resist_leverage:
-        sentences.append(f"{counted(tally.discounted, 'row')} discounted for unusual covariates.")
-    if description.in_days:
+    if row_counts.zero_bounded:
+        events = counted(row_counts.zero_bounded, "event")
+        sentences.append(f"{events} at time 0 left-censored at {spec.zero_bound:g}.")
+    if spec.resist_leverage:
+        sentences.append(
+            f"{counted(row_counts.discounted, 'row')} discounted for unusual covariates."
+        )
+    if spec.in_days:
         sentences.append("Times are in days.")
     return " ".join(sentences)
 
 
-def fit_measures(study: Study) -> str:
+def fit_measures(analysis: Analysis) -> str:
     """Return the log-likelihood, the criteria and the source of the standard errors."""
-    description, llf = study.description, study.fit.estimate.llf
-    aic, bic = study.criteria(study.fit)
+    spec, llf = analysis.spec, analysis.fit.estimate.llf
+    aic, bic = analysis.criteria(analysis.fit)
     measures = f"Log-likelihood {llf:.2f}, AIC {aic:.2f}, BIC {bic:.2f}."
-    if description.pseudo_likelihood:
-        measures = f"Pseudo-log-likelihood {llf:.2f}, with {description.pseudo_likelihood}."
+    if spec.pseudo_likelihood:
+        measures = f"Pseudo-log-likelihood {llf:.2f}, with {spec.pseudo_likelihood}."
     errors = "Standard errors from the Hessian."
-    if description.cov_type == "sandwich":
-        clusters = f", over {description.clusters:,} clusters" if description.clusters else ""
+    if spec.cov_type == "sandwich":
+        clusters = f", over {spec.clusters:,} clusters" if spec.clusters else ""
         errors = f"Sandwich standard errors{clusters}."
-    return f"{measures} {'Standard errors withheld.' if study.fit.estimate.trouble else errors}"
+    return f"{measures} {'Standard errors withheld.' if analysis.fit.estimate.trouble else errors}"
 
 
-def table_notes(study: Study) -> list[str]:
+def table_notes(analysis: Analysis) -> list[str]:
     """Return how to read the fit's own table, and when not to trust its intervals."""
-    description, estimate = study.description, study.fit.estimate
+    spec, estimate = analysis.spec, analysis.fit.estimate
     notes = [
         "A time ratio above 1 means longer survival; a coefficient's interval is for its ratio."
     ]
     if estimate.trouble:
         return notes
-    few = description.tally.events < max(
+    few = spec.row_counts.events < max(
         FEW_EVENTS_A_COEFFICIENT * estimate.parameters.scale_size, 50
     )
-    if few and not description.pseudo_likelihood:
+    if few and not spec.pseudo_likelihood:
         notes.append(
-            f"With only {counted(description.tally.events, 'event')} these intervals run short; "
+            f"With only {counted(spec.row_counts.events, 'event')} these intervals run short; "
             'use conf_int(method="small-sample").'
         )
-    elif few or (description.clusters or FEW_CLUSTERS) < FEW_CLUSTERS:
+    elif few or (spec.clusters or FEW_CLUSTERS) < FEW_CLUSTERS:
         units = "events" if few else "clusters"
         notes.append(f"With so few {units} these intervals run short; check them with bootstrap().")
     for rival in estimate.close_rivals:
@@ -105,28 +107,28 @@ def table_notes(study: Study) -> list[str]:
     return notes
 
 
-def finding(study: Study) -> list[str]:
+def finding(analysis: Analysis) -> list[str]:
     """Return whether the tail is heavy, which coefficient moved most, and which rows did it."""
-    estimate = study.fit.estimate
-    parent = study.parent_name
+    estimate = analysis.fit.estimate
+    parent = analysis.parent_name
     if not estimate.family.parent:
         return [
             f"The {parent} family has no tail parameter to adapt to extreme times. To see whether "
             'any drive this fit, compare it with family="aweibull".',
-            *_odd_rows(study, "the fit"),
+            *_odd_rows(analysis, "the fit"),
         ]
-    if estimate.trouble or isinstance(naive := study.comparator(parent), str):
+    if estimate.trouble or isinstance(naive := analysis.comparator(parent), str):
         return ["The fit is not regular, so nothing is concluded about the tail."]
     pulled = f"the {parent} fit"
     if naive.estimate.trouble:
         failed = f"The {parent} fit is not regular, so the two cannot be compared."
-        return [failed, *_odd_rows(study, pulled)]
-    heavy, verdict = _tail(study, parent)
-    moved = [] if estimate.nu == np.inf else [_largest_move(study, parent)]
-    if heavy and suspects(study).whole_tail_is_heavy:
-        slips = _odd_rows(study, pulled, only_slips=True)
-        return [verdict, *moved, _whole_tail(suspects(study), parent), *slips]
-    return [verdict, *moved, *_odd_rows(study, pulled)]
+        return [failed, *_odd_rows(analysis, pulled)]
+    heavy, verdict = _tail(analysis, parent)
+    moved = [] if estimate.nu == np.inf else [_largest_move(analysis, parent)]
+    if heavy and suspects(analysis).whole_tail_is_heavy:
+        slips = _odd_rows(analysis, pulled, only_slips=True)
+        return [verdict, *moved, _whole_tail(suspects(analysis), parent), *slips]
+    return [verdict, *moved, *_odd_rows(analysis, pulled)]
 
 
 def _whole_tail(found: Suspects, parent: str) -> str:
@@ -143,14 +145,14 @@ def _whole_tail(found: Suspects, parent: str) -> str:
     return f"{heavy}, so this is not the doing of a few single rows."
 
 
-def _tail(study: Study, parent: str) -> tuple[bool, str]:
+def _tail(analysis: Analysis, parent: str) -> tuple[bool, str]:
     """Return whether the tail may be heavier than the parent's, and the sentence that says so."""
-    estimate = study.fit.estimate
+    estimate = analysis.fit.estimate
     nu = f"nu = {significant(estimate.nu)}"
-    if estimate.nu_status == "fixed" and study.description.pseudo_likelihood:
+    if estimate.nu_status == "fixed" and analysis.spec.pseudo_likelihood:
         return estimate.nu < 1, f"The tail was fixed at {nu}."
     if estimate.nu_status == "fixed":
-        gain = estimate.llf - study.naive().estimate.llf
+        gain = estimate.llf - analysis.naive().estimate.llf
         side = "above" if gain >= 0 else "below"
         return gain > 2, (
             f"The tail was fixed at {nu}, where the log-likelihood is {abs(gain):.2f} {side} the "
@@ -161,18 +163,18 @@ def _tail(study: Study, parent: str) -> tuple[bool, str]:
             False,
             f"The tail is no heavier than the {parent}'s ({nu}), so the two fits are the same.",
         )
-    if cause := study.description.pseudo_likelihood:
+    if cause := analysis.spec.pseudo_likelihood:
         return estimate.nu < 1, (
             f"The tail is estimated at {nu}; its test and interval are withheld, because "
             f"likelihood ratios are not valid with {cause}."
         )
-    p = tail_test(study).pvalue
+    p = tail_test(analysis).pvalue
     verdict = "heavier" if p < 0.05 else "not clearly heavier"
     return p < 0.05, f"The tail is {verdict} than the {parent}'s ({nu}, {p_phrase(p)})."
 
 
-def _largest_move(study: Study, parent: str) -> str:
-    fit, naive = study.fit, study.naive()
+def _largest_move(analysis: Analysis, parent: str) -> str:
+    fit, naive = analysis.fit, analysis.naive()
     moves = (
         ((fit.params - naive.params) / fit.bse).abs().drop("Intercept", errors="ignore").dropna()
     )
@@ -188,9 +190,9 @@ def _largest_move(study: Study, parent: str) -> str:
     )
 
 
-def _odd_rows(study: Study, pulled: str, only_slips: bool = False) -> list[str]:
+def _odd_rows(analysis: Analysis, pulled: str, only_slips: bool = False) -> list[str]:
     """Return a sentence on the suspect rows, perhaps without those that a heavy tail explains."""
-    found, clauses = suspects(study), []
+    found, clauses = suspects(analysis), []
     too_long = found.likely_slips if only_slips else found.too_long
 
     def rows(count: int, one: str, many: str) -> str:
@@ -210,7 +212,7 @@ def _odd_rows(study: Study, pulled: str, only_slips: bool = False) -> list[str]:
     if found.too_short:
         clauses.append(rows(found.too_short, "ends", "end") + " far too soon")
     if found.unusual:
-        resisted = study.description.resist_leverage
+        resisted = analysis.spec.resist_leverage
         remedy = "" if resisted else ", which only resist_leverage=True discounts"
         clauses.append(rows(found.unusual, "has", "have") + f" unusual covariates{remedy}")
     if clauses:

@@ -6,11 +6,11 @@ from typing import Any
 import jinja2
 
 from arcsurv import __version__
-from arcsurv.analysis.concerns import concerns
-from arcsurv.analysis.outliers import DEFAULT_ALPHA, outliers, suspects
-from arcsurv.analysis.parameters import parameter_table
-from arcsurv.analysis.study import Study
+from arcsurv.diagnostics.fit_warnings import fit_warnings
+from arcsurv.diagnostics.outliers import DEFAULT_ALPHA, outliers, suspects
 from arcsurv.errors import ArcSurvError, counted
+from arcsurv.inference.analysis import Analysis
+from arcsurv.inference.parameters import parameter_table
 from arcsurv.io.atomic import write_atomically
 from arcsurv.report import narrative, summary
 from arcsurv.report.effects import effects
@@ -25,10 +25,10 @@ MOST_SUSPECTS = 20
 _BOUNDS = {"none": "", "right": "> ", "left": "≤ ", "interval": "≈ "}
 
 
-def write_report(study: Study, path: str | os.PathLike[str]) -> None:
+def write_report(analysis: Analysis, path: str | os.PathLike[str]) -> None:
     """Write the finding, the tables, the plots, the suspect rows, the data and the methods."""
-    fits, (drawn, failures) = summary.compared_fits(study, None), images(study)
-    plain = associations(study)
+    fits, (drawn, failures) = summary.compared_fits(analysis, None), images(analysis)
+    plain = associations(analysis)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("arcsurv.report"),
         autoescape=True,
@@ -38,23 +38,23 @@ def write_report(study: Study, path: str | os.PathLike[str]) -> None:
         lstrip_blocks=True,
     )
     page = environment.get_template("report.html").render(
-        title=narrative.title(study),
-        verdict=verdict(study),
+        title=narrative.title(analysis),
+        verdict=verdict(analysis),
         associations=plain,
-        more_slopes=len(effects(study)) - len(plain),
-        concerns=concerns(study),
-        comparison=summary.comparison_grid(study, fits),
-        comparison_notes=summary.comparison_notes(study, fits),
-        finding=narrative.finding(study),
-        parameters=summary.parameter_grid(study, parameter_table(study)),
-        parameter_notes=[*narrative.table_notes(study), narrative.fit_measures(study)],
+        more_slopes=len(effects(analysis)) - len(plain),
+        fit_warnings=fit_warnings(analysis),
+        comparison=summary.comparison_grid(analysis, fits),
+        comparison_notes=summary.comparison_notes(analysis, fits),
+        finding=narrative.finding(analysis),
+        parameters=summary.parameter_grid(analysis, parameter_table(analysis)),
+        parameter_notes=[*narrative.table_notes(analysis), narrative.fit_measures(analysis)],
         images=drawn,
-        left_out=_left_out(study) + failures,
-        suspects=_suspect_rows(study),
-        accounting=_accounting(study),
-        rows_used=narrative.rows_used(study),
-        methods=methods(study),
-        references=references(study),
+        left_out=_left_out(analysis) + failures,
+        suspects=_suspect_rows(analysis),
+        accounting=_accounting(analysis),
+        rows_used=narrative.rows_used(analysis),
+        methods=methods(analysis),
+        references=references(analysis),
         version=__version__,
     )
     write_atomically(path, page + "\n")
@@ -66,13 +66,13 @@ def _visible(value: Any) -> Any:
     return printable(value) if text and not value.isprintable() else value
 
 
-def _left_out(study: Study) -> list[str]:
-    if study.training is None:
+def _left_out(analysis: Analysis) -> list[str]:
+    if analysis.training is None:
         return [
             "This report was written from a saved model, which holds no rows of data, so the "
             "other plots and the list of suspect rows are left out."
         ]
-    if not study.training.in_memory:
+    if not analysis.training.in_memory:
         return [
             "The model was fitted on Dask, so the plots that need all the rows in memory are left "
             "out: survival, hazard, goodness of fit, and observed against typical times."
@@ -80,11 +80,11 @@ def _left_out(study: Study) -> list[str]:
     return []
 
 
-def _suspect_rows(study: Study) -> dict[str, Any]:
+def _suspect_rows(analysis: Analysis) -> dict[str, Any]:
     """Return the sentences on the suspect rows, and their table if there is one."""
-    if study.fit.estimate.trouble:
+    if analysis.fit.estimate.trouble:
         return {"sentences": [NO_ROW_JUDGED], "grid": None}
-    found = suspects(study)
+    found = suspects(analysis)
     count = found.total
     if not count:
         return {"sentences": [NO_SUSPECTS], "grid": None}
@@ -93,9 +93,9 @@ def _suspect_rows(study: Study) -> dict[str, Any]:
         but = ", unless they stand far apart from the rest" if found.apart else ""
         sentences.append(f"The tail as a whole is heavy, so long times need not be errors{but}.")
     try:
-        table = outliers(study, DEFAULT_ALPHA, MOST_SUSPECTS)
+        table = outliers(analysis, DEFAULT_ALPHA, MOST_SUSPECTS)
     except ArcSurvError as error:
-        cause = str(error) if study.training else "A saved model does not keep which they are."
+        cause = str(error) if analysis.training else "A saved model does not keep which they are."
         return {"sentences": [*sentences, cause], "grid": None}
     if count > len(table):
         sentences.append(f"These are the {len(table)} most extreme.")
@@ -115,18 +115,18 @@ def _suspect_rows(study: Study) -> dict[str, Any]:
     return {"sentences": sentences, "grid": Grid(header, rows)}
 
 
-def _accounting(study: Study) -> Grid:
-    tally = study.description.tally
+def _accounting(analysis: Analysis) -> Grid:
+    row_counts = analysis.spec.row_counts
     counts = {
-        "Rows supplied": tally.supplied,
-        "Dropped for missing values": tally.missing,
-        "Dropped for a weight of 0": tally.zero_weight,
-        "Dropped as never at risk": tally.never_at_risk,
-        "Rows used": tally.used,
-        "Subjects that they stand for": tally.subjects * study.description.freq_weights,
-        "Event at a known time": tally.exact,
-        "No event by the last time seen (right-censored)": tally.right_censored,
-        "Event before the first time seen (left-censored)": tally.left_censored,
-        "Event between two times (interval-censored)": tally.interval_censored,
+        "Rows supplied": row_counts.supplied,
+        "Dropped for missing values": row_counts.missing,
+        "Dropped for a weight of 0": row_counts.zero_weight,
+        "Dropped as never at risk": row_counts.never_at_risk,
+        "Rows used": row_counts.used,
+        "Subjects that they stand for": row_counts.subjects * analysis.spec.freq_weights,
+        "Event at a known time": row_counts.exact,
+        "No event by the last time seen (right-censored)": row_counts.right_censored,
+        "Event before the first time seen (left-censored)": row_counts.left_censored,
+        "Event between two times (interval-censored)": row_counts.interval_censored,
     }
     return Grid(["", "count"], [[what, f"{n:,.12g}"] for what, n in counts.items() if n])

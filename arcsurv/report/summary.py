@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from arcsurv.analysis.concerns import concerns
-from arcsurv.analysis.fit import Fit
-from arcsurv.analysis.parameters import own_label, parameter_table, shape_table
-from arcsurv.analysis.study import Study
+from arcsurv.diagnostics.fit_warnings import fit_warnings
+from arcsurv.inference.analysis import Analysis
+from arcsurv.inference.fit import Fit
+from arcsurv.inference.parameters import own_label, parameter_table, shape_table
 from arcsurv.report import narrative
 from arcsurv.report.document import Document
 from arcsurv.report.markup import Grid
@@ -16,40 +16,46 @@ from arcsurv.report.numbers import decimals_for, fixed, p_value, ratio, signific
 _LARGEST_LOG_RATIO = 700
 
 
-def summary(study: Study) -> Document:
+def summary(analysis: Analysis) -> Document:
     """Return the account of the rows, the fit's own table, the comparison and the finding."""
-    table = parameter_table(study)
-    fits = compared_fits(study, None)
-    heading = [narrative.title(study), narrative.rows_used(study), narrative.fit_measures(study)]
+    table = parameter_table(analysis)
+    fits = compared_fits(analysis, None)
+    heading = [
+        narrative.title(analysis),
+        narrative.rows_used(analysis),
+        narrative.fit_measures(analysis),
+    ]
     blocks: list[Grid | str | list[str]] = [
         heading,
-        parameter_grid(study, table),
-        narrative.table_notes(study),
-        [f"Warning: {message}" for message in concerns(study)],
-        comparison_grid(study, fits),
-        comparison_notes(study, fits),
-        " ".join(narrative.finding(study)),
+        parameter_grid(analysis, table),
+        narrative.table_notes(analysis),
+        [f"Warning: {message}" for message in fit_warnings(analysis)],
+        comparison_grid(analysis, fits),
+        comparison_notes(analysis, fits),
+        " ".join(narrative.finding(analysis)),
     ]
     return Document(blocks, table.rename_axis("term"))
 
 
-def comparison(study: Study, families: list[str] | None) -> Document:
+def comparison(analysis: Analysis, families: list[str] | None) -> Document:
     """Return the fit beside other families' fits to the same rows."""
-    fits = compared_fits(study, families)
+    fits = compared_fits(analysis, families)
     blocks: list[Grid | str | list[str]] = [
-        comparison_grid(study, fits),
-        comparison_notes(study, fits),
+        comparison_grid(analysis, fits),
+        comparison_notes(analysis, fits),
     ]
-    return Document(blocks, _comparison_frame(study, fits))
+    return Document(blocks, _comparison_frame(analysis, fits))
 
 
-def compared_fits(study: Study, families: list[str] | None) -> dict[str, Fit | str]:
+def compared_fits(analysis: Analysis, families: list[str] | None) -> dict[str, Fit | str]:
     """Return the fit itself and then the others by name, or why each failed."""
-    others = study.usual_comparators if families is None else np.ravel(families).tolist()
-    return {name: study.comparator(name) for name in [study.fit.estimate.family.name, *others]}
+    others = analysis.usual_comparators if families is None else np.ravel(families).tolist()
+    return {
+        name: analysis.comparator(name) for name in [analysis.fit.estimate.family.name, *others]
+    }
 
 
-def parameter_grid(study: Study, table: pd.DataFrame) -> Grid:
+def parameter_grid(analysis: Analysis, table: pd.DataFrame) -> Grid:
     """Return the fit's own table as text."""
 
     def interval(lower: str, upper: str) -> str:
@@ -57,7 +63,7 @@ def parameter_grid(study: Study, table: pd.DataFrame) -> Grid:
 
     rows = []
     for place, (name, row) in enumerate(table.iterrows()):
-        if place < len(study.fit.names):
+        if place < len(analysis.fit.names):
             decimals = decimals_for(row["se"])
             ratios = [ratio(row[f"time_ratio{end}"], row["se"]) for end in ("", "_lower", "_upper")]
             if np.isfinite(row["estimate"]) and abs(row["estimate"]) > _LARGEST_LOG_RATIO:
@@ -78,37 +84,39 @@ def _estimate(value: float, decimals: int | None) -> str:
     return fixed(value, decimals) or "NaN"
 
 
-def _comparison_frame(study: Study, fits: dict[str, Fit | str]) -> pd.DataFrame:
+def _comparison_frame(analysis: Analysis, fits: dict[str, Fit | str]) -> pd.DataFrame:
     def column(fit: Fit | str) -> pd.DataFrame:
         if isinstance(fit, str):
-            return pd.DataFrame(np.nan, study.fit.names, ["estimate", "se"])
+            return pd.DataFrame(np.nan, analysis.fit.names, ["estimate", "se"])
         figures = {**shape_table(fit).reindex(columns=["estimate", "se"]).T}
         if fit.estimate.family.parent:
             figures[own_label("nu", fit.names)] = [fit.estimate.nu, fit.nu_error]
         figures[measures[0]] = [fit.estimate.llf, np.nan]
-        figures[measures[1]] = [study.criteria(fit)[0], np.nan]
+        figures[measures[1]] = [analysis.criteria(fit)[0], np.nan]
         rows = np.vstack([np.column_stack([fit.params, fit.bse]), *figures.values()])
         return pd.DataFrame(rows, [*fit.names, *figures], ["estimate", "se"])
 
-    measures = _measures(study)
+    measures = _measures(analysis)
     frame = pd.concat({name: column(fit) for name, fit in fits.items()}, axis=1)
-    last = [name for name in (own_label("nu", study.fit.names), *measures) if name in frame.index]
+    last = [
+        name for name in (own_label("nu", analysis.fit.names), *measures) if name in frame.index
+    ]
     return frame.loc[[*frame.index.drop(last), *last]].rename_axis("term")
 
 
-def _measures(study: Study) -> list[str]:
-    pseudo = study.description.likelihood_prefix
-    return [own_label(name, study.fit.names) for name in (f"{pseudo}log-likelihood", "AIC")]
+def _measures(analysis: Analysis) -> list[str]:
+    pseudo = analysis.spec.likelihood_prefix
+    return [own_label(name, analysis.fit.names) for name in (f"{pseudo}log-likelihood", "AIC")]
 
 
-def comparison_grid(study: Study, fits: dict[str, Fit | str]) -> Grid:
+def comparison_grid(analysis: Analysis, fits: dict[str, Fit | str]) -> Grid:
     """Return the estimates (errors) of each family side by side, as text."""
-    frame = _comparison_frame(study, fits)
+    frame = _comparison_frame(analysis, fits)
     estimates, errors = (frame.xs(part, axis=1, level=1) for part in ("estimate", "se"))
     failed = [isinstance(fit, str) for fit in fits.values()]
     rows = []
     for name in frame.index:
-        if name in study.fit.names:
+        if name in analysis.fit.names:
             decimals = decimals_for(errors.loc[name].min())
             cells = [
                 "failed"
@@ -118,7 +126,7 @@ def comparison_grid(study: Study, fits: dict[str, Fit | str]) -> Grid:
                     estimates.loc[name], errors.loc[name], failed, strict=True
                 )
             ]
-        elif name in _measures(study):
+        elif name in _measures(analysis):
             cells = ["" if np.isnan(value) else f"{value:.2f}" for value in estimates.loc[name]]
         else:
             cells = [significant(value) for value in estimates.loc[name]]
@@ -131,11 +139,11 @@ def _bracketed(text: str) -> str:
     return f" ({text})" if text else ""
 
 
-def comparison_notes(study: Study, fits: dict[str, Fit | str]) -> list[str]:
+def comparison_notes(analysis: Analysis, fits: dict[str, Fit | str]) -> list[str]:
     """Return how to read the comparison, and what went wrong with any of the other fits."""
     notes = ["Estimates (SE). Slopes compare across families; intercepts and shapes do not."]
     for name, fit in fits.items():
         trouble = fit if isinstance(fit, str) else fit.estimate.trouble
-        if trouble and fit is not study.fit:
+        if trouble and fit is not analysis.fit:
             notes.append(f"{name}: {trouble}")
     return notes

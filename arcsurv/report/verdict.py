@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from arcsurv.analysis.fit import Fit
-from arcsurv.analysis.outliers import A_FEW, suspects
-from arcsurv.analysis.study import Study
+from arcsurv.diagnostics.outliers import A_FEW, suspects
 from arcsurv.errors import counted
+from arcsurv.inference.analysis import Analysis
+from arcsurv.inference.fit import Fit
 from arcsurv.report.effects import Effect, effects
 from arcsurv.report.methods import in_prose, joined
 from arcsurv.report.numbers import significant
@@ -28,10 +28,10 @@ class Verdict(NamedTuple):
     sentences: list[str]
 
 
-def verdict(study: Study) -> Verdict:
+def verdict(analysis: Analysis) -> Verdict:
     """Return whether unusually long times drive the result."""
-    estimate = study.fit.estimate
-    parent = study.parent_name
+    estimate = analysis.fit.estimate
+    parent = analysis.parent_name
     standard = f"standard ({in_prose(parent)}) analysis"
     if estimate.trouble:
         return Verdict(
@@ -43,7 +43,9 @@ def verdict(study: Study) -> Verdict:
         )
     if estimate.fixed_nu == np.inf:
         unguarded = f"This is a {standard}, which was not checked against a robust one."
-        return Verdict("The pull of extreme times was not tested.", [unguarded, *_records(study)])
+        return Verdict(
+            "The pull of extreme times was not tested.", [unguarded, *_records(analysis)]
+        )
     opening = (
         f"The data were analysed twice: by a {standard}, which a few very long times can sway, and "
         "by a robust one, which limits their pull."
@@ -52,26 +54,26 @@ def verdict(study: Study) -> Verdict:
     if estimate.nu == np.inf and rival:
         return Verdict(
             "It is unclear whether unusually long times drive these results.",
-            [opening, "At its best fit the robust one agrees.", *rival, *_records(study)],
+            [opening, "At its best fit the robust one agrees.", *rival, *_records(analysis)],
         )
     if estimate.nu == np.inf:
         return Verdict(
             "Unusually long times do not drive these results.",
-            [opening, "The two give the same answer.", *_records(study)],
+            [opening, "The two give the same answer.", *_records(analysis)],
         )
-    if (naive := _regular_naive(study)) is None:
+    if (naive := _regular_naive(analysis)) is None:
         failed = "The standard analysis failed on these data, so only the robust one is given."
-        return Verdict("The robust results stand alone.", [opening, failed, *_records(study)])
-    headline, comparison = _compared(study, naive)
-    return Verdict(headline, [opening, *comparison, *rival, *_records(study)])
+        return Verdict("The robust results stand alone.", [opening, failed, *_records(analysis)])
+    headline, comparison = _compared(analysis, naive)
+    return Verdict(headline, [opening, *comparison, *rival, *_records(analysis)])
 
 
-def associations(study: Study) -> list[tuple[str, str]]:
+def associations(analysis: Analysis) -> list[tuple[str, str]]:
     """Return what each of the clearest plain slopes compares, and its time ratio in words."""
-    if study.fit.estimate.trouble:
+    if analysis.fit.estimate.trouble:
         return []
-    table, naive = study.fit.coefficient_table(), _regular_naive(study)
-    plain = [e for e in effects(study) if e.meaning and np.isfinite(table.loc[e.name, "se"])]
+    table, naive = analysis.fit.coefficient_table(), _regular_naive(analysis)
+    plain = [e for e in effects(analysis) if e.meaning and np.isfinite(table.loc[e.name, "se"])]
     clearest = table.loc[[each.name for each in plain], "p"].nsmallest(_MOST_ASSOCIATIONS).index
     return [
         (str(each.meaning), _association(each, table.loc[each.name], naive))
@@ -80,18 +82,18 @@ def associations(study: Study) -> list[tuple[str, str]]:
     ]
 
 
-def _regular_naive(study: Study) -> Fit | None:
+def _regular_naive(analysis: Analysis) -> Fit | None:
     """Return the parent's fit, if it differs from the model's own and can be trusted."""
-    estimate = study.fit.estimate
+    estimate = analysis.fit.estimate
     if estimate.nu == np.inf:
         return None
-    naive = study.comparator(study.parent_name)
+    naive = analysis.comparator(analysis.parent_name)
     return None if isinstance(naive, str) or naive.estimate.trouble else naive
 
 
-def _compared(study: Study, naive: Fit) -> tuple[str, list[str]]:
-    plain = {each.name: each.plain for each in effects(study) if not each.is_intercept}
-    robust, standard = (each.coefficient_table().loc[list(plain)] for each in (study.fit, naive))
+def _compared(analysis: Analysis, naive: Fit) -> tuple[str, list[str]]:
+    plain = {each.name: each.plain for each in effects(analysis) if not each.is_intercept}
+    robust, standard = (each.coefficient_table().loc[list(plain)] for each in (analysis.fit, naive))
     moves = ((robust["estimate"] - standard["estimate"]) / robust["se"]).abs().dropna()
     if moves.empty:
         return "The robust analysis describes the times as a whole.", [
@@ -124,8 +126,8 @@ def _compared(study: Study, naive: Fit) -> tuple[str, list[str]]:
     return "Unusually long times make little difference to these results.", sentences
 
 
-def _records(study: Study) -> list[str]:
-    found = suspects(study)
+def _records(analysis: Analysis) -> list[str]:
+    found = suspects(analysis)
     counts = {
         "with a far longer time than expected": found.likely_slips,
         "with a far shorter time than expected": found.too_short,

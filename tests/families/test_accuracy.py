@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from arcsurv.distributions.family import frozen
 from arcsurv.families import FAMILIES
 from arcsurv.families.incomplete import IncompleteFamily
 from arcsurv.families.jets import SS, SU, VALUE, ZS, S
-from arcsurv.scipy_family import frozen
 from tests.families import exact
 
 SMALLEST = np.finfo(float).tiny

@@ -38,8 +38,8 @@ def test_gradient_and_hessian_match_finite_differences(name, shape_formula, rest
     fit = model.fit(
         every_kind_of_row(), entry="entry", right_truncation="limit", freq_weights="weight"
     )
-    estimate = fit._study.fit.estimate
-    likelihood = estimate.likelihood(fit._study.training.problem)
+    estimate = fit._analysis.fit.estimate
+    likelihood = estimate.likelihood(fit._analysis.training.problem)
     if restricted:
         likelihood = likelihood.restricted(np.array([[0.1, 1.0, 2.0]]), [0.3])
     point = np.append(likelihood.own(estimate.theta + 0.1), [0.4] * bool(family.parent))

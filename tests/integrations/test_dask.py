@@ -85,7 +85,7 @@ def test_a_small_sample_still_finds_every_level_and_the_range_of_a_spline(data, 
     model = ArcSurvReg("time + event ~ bs(x * arm, df=3) + site + C(clinic % 7)", "weibull")
     spread = model.fit(partitioned(data, 300))
     assert_same_fit(spread, model.fit(data))
-    assert len(spread._study.training.at_hand) < 150
+    assert len(spread._analysis.training.at_hand) < 150
 
 
 def test_a_level_without_events_is_named(data):

@@ -86,7 +86,7 @@ assert matplotlib.rcParams["text.usetex"] and matplotlib.rcParams["svg.fonttype"
 
 def test_the_headline_follows_the_data():
     def said(model, data):
-        headline, sentences = verdict(model.fit(data)._study)
+        headline, sentences = verdict(model.fit(data)._analysis)
         return " ".join([headline, *sentences])
 
     assert re.match("Unusually long times change.* 1 record with a far longer", said(MODEL, TYPO))
@@ -111,7 +111,7 @@ def test_the_headline_follows_the_data():
 def test_only_slopes_with_a_meaning_of_their_own_are_put_in_words():
     formula = "time + status ~ karno + C(celltype) + trt + age * prior + strata(trt)"
     fit = ArcSurvReg(formula, "weibull").fit(datasets.load("veteran"))
-    said = dict(associations(fit._study))
+    said = dict(associations(fit._analysis))
     levels = [f"celltype {level}, against adeno" for level in ("large", "smallcell", "squamous")]
     assert list(said) == ["karno higher by 10", *levels]
     middle, (low, high) = (
@@ -127,7 +127,7 @@ def test_only_slopes_with_a_meaning_of_their_own_are_put_in_words():
 def test_the_methods_state_what_was_done():
     data = TYPO.assign(start=TYPO.time / 3, x=TYPO.x.mask(TYPO.index < 2), w=1 + TYPO.arm)
     options = {"entry": "start", "sampling_weights": "w", "cluster": np.arange(200) // 4}
-    study = ArcSurvReg(MODEL.formula, nu=2).fit(data, **options)._study
+    analysis = ArcSurvReg(MODEL.formula, nu=2).fit(data, **options)._analysis
     for phrase in (
         "arcsinh Weibull distribution (Baker, 2014)",
         "fixed at ν = 2",
@@ -139,8 +139,8 @@ def test_the_methods_state_what_was_done():
         "sandwich estimator over 50 clusters",
         arcsurv.__version__,
     ):
-        assert phrase in methods(study)
-    burr = ArcSurvReg(MODEL.formula, "burr").fit(TYPO)._study
+        assert phrase in methods(analysis)
+    burr = ArcSurvReg(MODEL.formula, "burr").fit(TYPO)._analysis
     assert "observed information" in methods(burr)
     assert "Baker" not in methods(burr) + "".join(references(burr))
 
@@ -152,7 +152,7 @@ def test_a_loaded_model_says_what_is_left_out(tmp_path):
     figures, text = words(loaded, tmp_path)
     assert figures == 1
     assert "written from a saved model" in text
-    assert verdict(fit._study).headline in text
+    assert verdict(fit._analysis).headline in text
     with pytest.raises(ArcSurvError, match="Cannot write"):
         loaded.report(tmp_path / "absent" / "report.html")
 

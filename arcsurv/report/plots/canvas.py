@@ -10,9 +10,9 @@ from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.transforms import offset_copy
 
-from arcsurv.analysis.fit import Fit
-from arcsurv.analysis.study import Study
 from arcsurv.errors import ArcSurvError
+from arcsurv.inference.analysis import Analysis
+from arcsurv.inference.fit import Fit
 from arcsurv.report.markup import printable
 
 # Okabe and Ito's palette, without its yellow, which is too faint on white.
@@ -38,16 +38,16 @@ class Shown(NamedTuple):
     label: str
 
 
-def robust_and_naive(study: Study) -> list[Shown]:
+def robust_and_naive(analysis: Analysis) -> list[Shown]:
     """Return the fit and, if it differs and could be fitted, its parent's."""
-    estimate = study.fit.estimate
-    name, parent = estimate.family.name, study.parent_name
+    estimate = analysis.fit.estimate
+    name, parent = estimate.family.name, analysis.parent_name
     if name == parent:
-        return [Shown(study.fit, f"{name} fit")]
+        return [Shown(analysis.fit, f"{name} fit")]
     if estimate.nu == np.inf:
-        return [Shown(study.fit, f"{name} = {parent} (ν = ∞)")]
-    own = Shown(study.fit, f"{name} ({'not regular' if estimate.trouble else 'robust'})")
-    naive = study.comparator(parent)
+        return [Shown(analysis.fit, f"{name} = {parent} (ν = ∞)")]
+    own = Shown(analysis.fit, f"{name} ({'not regular' if estimate.trouble else 'robust'})")
+    naive = analysis.comparator(parent)
     return [own] if isinstance(naive, str) else [own, Shown(naive, f"{parent} (naive)")]
 
 
@@ -78,10 +78,10 @@ def wrapped(text: object, width: int) -> str:
     return f"{first}\n{shortened(' '.join(rest), width)}" if rest else first
 
 
-def time_name(study: Study) -> str:
+def time_name(analysis: Analysis) -> str:
     """Return the name of the time, with its unit if that is known."""
-    name = shortened(study.description.time_label, 30)
-    return f"{name} (days)" if study.description.in_days else name
+    name = shortened(analysis.spec.time_label, 30)
+    return f"{name} (days)" if analysis.spec.in_days else name
 
 
 def label(ax: Axes, x: str, y: str) -> None:

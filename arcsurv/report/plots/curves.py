@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from arcsurv.analysis.marginal import Group
-from arcsurv.analysis.nonparametric import Curve, Times, Window, observed_curve
-from arcsurv.analysis.study import Study
 from arcsurv.arrays import FloatArray
 from arcsurv.data.sample import Sample
+from arcsurv.diagnostics.fitted_curves import Group
+from arcsurv.diagnostics.nonparametric import Curve, Times, Window, observed_curve
 from arcsurv.errors import counted
+from arcsurv.inference.analysis import Analysis
 from arcsurv.report.plots import canvas
 from arcsurv.report.plots.groups import divide
 
@@ -63,20 +63,20 @@ class _Clock(NamedTuple):
         # Curves bend most near their start.
         return since + max(end - since, 0) * np.linspace(0, 1, _POINTS) ** 1.5
 
-    def mark(self, ax: Axes, study: Study, quantity: str) -> None:
+    def mark(self, ax: Axes, analysis: Analysis, quantity: str) -> None:
         if self.is_log:
             ax.set_xscale("log")
         ax.set_xlim(self.start, self.end)
         if self.is_log:
             canvas.plain_log_ticks(ax.xaxis)
         beyond = f" ({counted(self.later, 'row')} beyond the axis)" if self.later else ""
-        canvas.label(ax, canvas.time_name(study) + beyond, quantity)
+        canvas.label(ax, canvas.time_name(analysis) + beyond, quantity)
 
 
-def survival(study: Study, by: Any, ax: Axes | None) -> Axes:
+def survival(analysis: Analysis, by: Any, ax: Axes | None) -> Axes:
     """Draw each group's fitted curves over its nonparametric one."""
-    title, cohorts = _cohorts(study, by, "plot.survival()")
-    fits, clock = canvas.robust_and_naive(study), _Clock.covering(cohorts)
+    title, cohorts = _cohorts(analysis, by, "plot.survival()")
+    fits, clock = canvas.robust_and_naive(analysis), _Clock.covering(cohorts)
     ax = canvas.axes(ax)
     for cohort in cohorts:
         curve = _thinned(observed_curve(cohort.times, cohort.window), clock.end)
@@ -87,17 +87,17 @@ def survival(study: Study, by: Any, ax: Axes | None) -> Axes:
             fitted = Group(fit, cohort.sample).survival(grid, cohort.window)
             ax.plot(grid, fitted, **_style(cohorts, cohort, place))
     ax.set_ylim(0, 1.02)
-    clock.mark(ax, study, "Survival probability" + _condition(cohorts))
+    clock.mark(ax, analysis, "Survival probability" + _condition(cohorts))
     plain = all(each.times.suit_kaplan_meier for each in cohorts)
     observed = canvas.key("Kaplan–Meier" if plain else "Turnbull", color=canvas.INK, **_OBSERVED)
     _legend(ax, title, cohorts, fits, [observed])
     return ax
 
 
-def hazard(study: Study, by: Any, ax: Axes | None) -> Axes:
+def hazard(analysis: Analysis, by: Any, ax: Axes | None) -> Axes:
     """Draw the fitted hazard among each group's survivors."""
-    title, cohorts = _cohorts(study, by, "plot.hazard()")
-    fits, clock = canvas.robust_and_naive(study), _Clock.covering(cohorts)
+    title, cohorts = _cohorts(analysis, by, "plot.hazard()")
+    fits, clock = canvas.robust_and_naive(analysis), _Clock.covering(cohorts)
     ax, peaks = canvas.axes(ax), []
     for cohort in cohorts:
         grid = clock.grid(cohort)[1:]
@@ -112,15 +112,15 @@ def hazard(study: Study, by: Any, ax: Axes | None) -> Axes:
     else:
         # Nor may a naive hazard that soars where the robust one has turned down.
         ax.set_ylim(0, 1.08 * min(max(peaks), 3 * max(peaks[:: len(fits)])) or 1)
-    unit = "day" if study.description.in_days else "unit of time"
-    clock.mark(ax, study, f"Hazard (events per {unit})")
+    unit = "day" if analysis.spec.in_days else "unit of time"
+    clock.mark(ax, analysis, f"Hazard (events per {unit})")
     _legend(ax, title, cohorts, fits, [])
     return ax
 
 
-def _cohorts(study: Study, by: Any, purpose: str) -> tuple[str | None, list[_Cohort]]:
-    sample = study.sample(purpose)
-    groups, cohorts = divide(study, sample, by), []
+def _cohorts(analysis: Analysis, by: Any, purpose: str) -> tuple[str | None, list[_Cohort]]:
+    sample = analysis.sample(purpose)
+    groups, cohorts = divide(analysis, sample, by), []
     for (name, rows), colour in zip(groups.members, canvas.COLOURS, strict=False):
         part = sample.take(rows)
         times, subjects = Times.of(part), part.filled(part.frequency, 1).sum()

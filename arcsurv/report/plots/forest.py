@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from arcsurv.analysis import quantities
-from arcsurv.analysis.fit import Fit, normal_quantile
-from arcsurv.analysis.prediction import predict_cells
-from arcsurv.analysis.study import Study
 from arcsurv.arrays import FloatArray
-from arcsurv.data.encoding import Covariates
+from arcsurv.formula.design_spec import Covariates
+from arcsurv.inference.analysis import Analysis
+from arcsurv.inference.fit import Fit, normal_quantile
+from arcsurv.prediction import quantities
+from arcsurv.prediction.predictor import predict_cells
 from arcsurv.report.effects import Effect, effects
 from arcsurv.report.plots import canvas
 from arcsurv.report.summary import compared_fits
@@ -18,12 +18,12 @@ MOST_TERMS = 24
 _FARTHEST = np.log(1e6)
 
 
-def coefficients(study: Study, families: list[str] | None, ax: Axes | None) -> Axes:
+def coefficients(analysis: Analysis, families: list[str] | None, ax: Axes | None) -> Axes:
     """Draw the slopes as time ratios or, where there are none, the median time."""
-    compared = compared_fits(study, families)
+    compared = compared_fits(analysis, families)
     fits = {name: fit for name, fit in compared.items() if isinstance(fit, Fit)}
-    slopes = effects(study)
-    shown = _clearest(study.fit, slopes)
+    slopes = effects(analysis)
+    shown = _clearest(analysis.fit, slopes)
     if shown:
         names = [canvas.wrapped(each.name, 22) + each.per for each in shown]
         logs = np.array([_log_ratios(fit, shown) for fit in fits.values()])
@@ -31,10 +31,10 @@ def coefficients(study: Study, families: list[str] | None, ax: Axes | None) -> A
         if len(shown) < len(slopes):
             title += f"\n(the {len(shown)} clearest of {len(slopes):,} slopes)"
     else:
-        reference = study.encoding.shape.factors or study.encoding.offsets.factors
+        reference = analysis.design_spec.factors
         names = ["reference row" if reference else "all rows"]
-        logs = np.array([_log_median(study, fit) for fit in fits.values()])
-        title = f"Median {canvas.time_name(study)}, with 95% interval"
+        logs = np.array([_log_median(analysis, fit) for fit in fits.values()])
+        title = f"Median {canvas.time_name(analysis)}, with 95% interval"
 
     ax = canvas.axes(ax, height(len(names), len(fits)))
     ax.set_xscale("log")
@@ -91,9 +91,9 @@ def _log_ratios(fit: Fit, slopes: list[Effect]) -> FloatArray:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _log_median(study: Study, fit: Fit) -> FloatArray:
-    shapes = len(study.encoding.shape.names)
-    row = Covariates(np.ones((1, 1)), np.eye(shapes, 1) if shapes else None)
+def _log_median(analysis: Analysis, fit: Fit) -> FloatArray:
+    designs = analysis.design_spec.designs
+    row = Covariates({name: np.eye(len(design.names), 1) for name, design in designs.items()})
     half, start = np.array([0.5]), np.float64(0)
     cells = predict_cells(fit, quantities.quantile, row, half, start, normal_quantile(0.05))
     with np.errstate(divide="ignore"):

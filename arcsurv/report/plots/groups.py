@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from arcsurv.analysis.study import Study
 from arcsurv.arrays import IntArray
 from arcsurv.data.sample import Sample
-from arcsurv.data.table import Column, as_column
 from arcsurv.errors import ArcSurvError, counted, listed, suggestion
+from arcsurv.formula.table import Column, as_column
+from arcsurv.inference.analysis import Analysis
 
 MOST_GROUPS = 6
 
@@ -22,9 +22,9 @@ class Groups(NamedTuple):
     members: list[tuple[str, IntArray]]
 
 
-def divide(study: Study, sample: Sample, by: Any) -> Groups:
+def divide(analysis: Analysis, sample: Sample, by: Any) -> Groups:
     """Return the groups that ``by`` asks for; None picks a column, and False makes one group."""
-    columns = {name: sample.table.columns[name] for name in _covariate_names(study)}
+    columns = {name: sample.table.columns[name] for name in _covariate_names(analysis)}
     if by is None:
         sizes = {name: len(pd.unique(each)) for name, each in columns.items()}
         varying = [name for name, size in sizes.items() if size > 1]
@@ -39,14 +39,14 @@ def divide(study: Study, sample: Sample, by: Any) -> Groups:
                 f"by=data[{by!r}]."
             )
         return Groups(by, _members(sample.table.columns[by]))
-    values = _one_a_row(by, sample, study.description.tally.supplied)
+    values = _one_a_row(by, sample, analysis.spec.row_counts.supplied)
     name = None if values.name is None else str(values.name)
     return Groups(name, _members(as_column(values, "by")))
 
 
-def _covariate_names(study: Study) -> list[str]:
+def _covariate_names(analysis: Analysis) -> list[str]:
     """Return the columns of log τ and then of log β. An offset makes no group of interest."""
-    factors = (*study.encoding.scale.factors, *study.encoding.shape.factors)
+    factors = [each for design in analysis.design_spec.designs.values() for each in design.factors]
     return [name for factor in factors for name in factor.expression.columns]
 
 

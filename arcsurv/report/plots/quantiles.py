@@ -4,21 +4,21 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from arcsurv.analysis.marginal import evenly_by_weight
-from arcsurv.analysis.residuals import residuals
-from arcsurv.analysis.study import Study
 from arcsurv.arrays import FloatArray, IntArray
 from arcsurv.data.sample import Sample
+from arcsurv.diagnostics.fitted_curves import evenly_by_weight
+from arcsurv.diagnostics.residuals import residuals
+from arcsurv.inference.analysis import Analysis
 from arcsurv.report.plots import canvas
 
 _MOST_POINTS = 700
 _MOST_REPEATED = 1_000_000
 
 
-def qq(study: Study, ax: Axes | None) -> Axes:
+def qq(analysis: Analysis, ax: Axes | None) -> Axes:
     """Draw the sorted residuals of the robust and the naive fit against normal quantiles."""
-    sample = _one_row_a_subject(study.sample("plot.qq()"))
-    fits, weight = canvas.robust_and_naive(study), sample.filled(sample.sampling, 1.0)
+    sample = _one_row_a_subject(analysis.sample("plot.qq()"))
+    fits, weight = canvas.robust_and_naive(analysis), sample.filled(sample.sampling, 1.0)
     ax, keys, reach = canvas.axes(ax), [], 0.0
     for place, (fit, label) in enumerate(fits):
         values = residuals(fit, sample, "quantile", seed=0).to_numpy()[:, 0]
@@ -40,7 +40,7 @@ def qq(study: Study, ax: Axes | None) -> Axes:
     ax.plot([-reach, reach], [-reach, reach], color=canvas.INK, linewidth=0.8, zorder=2)
     guides = [canvas.key("a perfect fit", color=canvas.INK, linewidth=0.8)]
     # The band is that of independent rows of equal weight.
-    if not study.description.pseudo_likelihood:
+    if not analysis.spec.pseudo_likelihood:
         middle, low, high = _band(len(sample))
         band = ax.fill_between(middle, low, high, color=canvas.BAND, linewidth=0, zorder=1)
         guides.append((band, "95% pointwise band"))

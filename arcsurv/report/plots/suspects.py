@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
-from arcsurv.analysis import outliers
-from arcsurv.analysis.residuals import observed_time
-from arcsurv.analysis.study import Study
 from arcsurv.arrays import FloatArray
+from arcsurv.diagnostics import outliers
+from arcsurv.diagnostics.residuals import observed_time
 from arcsurv.errors import counted
+from arcsurv.inference.analysis import Analysis
 from arcsurv.report.narrative import NO_ROW_JUDGED, NO_SUSPECTS
 from arcsurv.report.plots import canvas
 
@@ -25,17 +25,17 @@ _STYLES = {
 }
 
 
-def observed_against_typical(study: Study, ax: Axes | None) -> Axes:
+def observed_against_typical(analysis: Analysis, ax: Axes | None) -> Axes:
     """Draw the rows, mark those that ``outliers()`` lists, and label the worst."""
-    sample = study.sample("plot.outliers()")
-    suspect, notes = _suspects(study)
+    sample = analysis.sample("plot.outliers()")
+    suspect, notes = _suspects(analysis)
     if len(sample) > _MOST_ORDINARY:
         notes.append(f"Grey: a random {_MOST_ORDINARY:,} of {counted(len(sample), 'row')}.")
         sample = sample.take(np.random.default_rng(0).choice(len(sample), _MOST_ORDINARY, False))
     with np.errstate(all="ignore"):
-        typical = np.exp(outliers.log_typical_time(study.fit, sample))
+        typical = np.exp(outliers.log_typical_time(analysis.fit, sample))
     # Without a finite coefficient a row has no typical time.
-    if (lost := study.fit.undetermined(sample.covariates)).any():
+    if (lost := analysis.fit.undetermined(sample.covariates)).any():
         notes.append(f"Not drawn: {counted(lost.sum(), 'row')} with no finite typical time.")
     points = np.column_stack([np.where(lost, np.nan, typical), observed_time(sample)])
     ax = canvas.axes(ax)
@@ -53,7 +53,7 @@ def observed_against_typical(study: Study, ax: Axes | None) -> Axes:
     _frame(ax, np.vstack([points, flagged]))
     ax.plot(ax.get_xlim(), ax.get_xlim(), color=canvas.INK, linewidth=0.8)
     ordinary.append(canvas.key("observed = typical", color=canvas.INK, linewidth=0.8))
-    time = canvas.time_name(study)
+    time = canvas.time_name(analysis)
     canvas.label(ax, f"Typical {time}: the row's fitted median", f"Observed {time}")
     columns = (ordinary, marked) if marked else ([each] for each in ordinary)
     canvas.legend(ax, *columns, title="\n".join(notes) or None)
@@ -61,13 +61,13 @@ def observed_against_typical(study: Study, ax: Axes | None) -> Axes:
     return ax
 
 
-def _suspects(study: Study) -> tuple[pd.DataFrame, list[str]]:
+def _suspects(analysis: Analysis) -> tuple[pd.DataFrame, list[str]]:
     """Return the rows to mark, and what a reader must know about them."""
-    if study.fit.estimate.trouble:
+    if analysis.fit.estimate.trouble:
         none = pd.DataFrame(columns=["kind", "typical", "observed"], dtype=float)
         return none, [NO_ROW_JUDGED]
-    table = outliers.outliers(study, outliers.DEFAULT_ALPHA, _MOST_SUSPECT)
-    found = outliers.suspects(study)
+    table = outliers.outliers(analysis, outliers.DEFAULT_ALPHA, _MOST_SUSPECT)
+    found = outliers.suspects(analysis)
     notes = [NO_SUSPECTS] if table.empty else []
     if found.total > len(table):
         notes.append(f"Marked: the worst {len(table)} of {found.total:,} suspect rows.")

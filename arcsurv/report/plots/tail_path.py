@@ -5,12 +5,12 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from arcsurv.analysis.fit import normal_quantile
-from arcsurv.analysis.intervals import nu_interval
-from arcsurv.analysis.nu_path import nu_path
-from arcsurv.analysis.parameters import has_nu_interval
-from arcsurv.analysis.study import Study
+from arcsurv.diagnostics.nu_path import nu_path
 from arcsurv.errors import ArcSurvError, suggestion
+from arcsurv.inference.analysis import Analysis
+from arcsurv.inference.fit import normal_quantile
+from arcsurv.inference.intervals import nu_interval
+from arcsurv.inference.parameters import has_nu_interval
 from arcsurv.report.numbers import significant
 from arcsurv.report.plots import canvas
 
@@ -20,13 +20,13 @@ _MANY_ROWS, _FEW_NUS = 100_000, (np.inf, 10, 4, 2, 1, 0.5)
 _Z = normal_quantile(0.05)
 
 
-def path(study: Study, term: str | None, ax: Axes | None) -> Axes:
+def path(analysis: Analysis, term: str | None, ax: Axes | None) -> Axes:
     """Draw the slopes, one term, or without slopes the profile likelihood, against 1/ν."""
-    names, own = study.fit.names, study.fit.estimate
+    names, own = analysis.fit.names, analysis.fit.estimate
     if term is not None and not (isinstance(term, str) and term in names):
         raise ArcSurvError(f"There is no coefficient {term!r}. {suggestion(term, names)}")
-    large = study.description.tally.used > _MANY_ROWS
-    table = nu_path(study, [*_FEW_NUS, own.nu] if large else None, 0.05)
+    large = analysis.spec.row_counts.used > _MANY_ROWS
+    table = nu_path(analysis, [*_FEW_NUS, own.nu] if large else None, 0.05)
     nus = table.index.unique("nu").to_numpy(float)
 
     def column(name: str) -> pd.DataFrame:
@@ -44,7 +44,7 @@ def path(study: Study, term: str | None, ax: Axes | None) -> Axes:
     elif slopes.empty:
         profile = column("llf").iloc[:, 0]
         ax.plot(profile - profile.max(), color=canvas.ROBUST, linewidth=1.9, gid="profile")
-        pseudo = study.description.likelihood_prefix
+        pseudo = analysis.spec.likelihood_prefix
         keys, quantity = [], f"Profile {pseudo}log-likelihood,\nless its highest value"
     else:
         keys, quantity = _draw_slopes(ax, slopes), "Slope ÷ its standard error"
@@ -52,14 +52,14 @@ def path(study: Study, term: str | None, ax: Axes | None) -> Axes:
         guides.append((unclear, "p > 0.05"))
 
     right = 1 / nus.min()
-    guides = [*_mark_estimate(ax, study, right), *guides]
+    guides = [*_mark_estimate(ax, analysis, right), *guides]
     # Linear in 1/ν near the parent, and logarithmic beyond.
     ax.set_xscale("asinh", linear_width=0.2)
     ax.set_xlim(-0.01, 1.05 * right)
     ticks = [nu for nu in _TICKS if 1 / nu <= right and (nu != 10 or right <= 10)]
     ax.set_xticks([1 / nu for nu in ticks], [f"{nu:g}".replace("inf", "∞") for nu in ticks])
     ax.xaxis.set_minor_locator(ticker.NullLocator())
-    canvas.label(ax, f"ν, from the {study.parent_name} (∞) to heavier tails", quantity)
+    canvas.label(ax, f"ν, from the {analysis.parent_name} (∞) to heavier tails", quantity)
     canvas.legend(ax, *(canvas.in_two_columns(keys + guides) if len(keys) > 3 else (keys, guides)))
     return ax
 
@@ -84,13 +84,13 @@ def _draw_slopes(ax: Axes, slopes: pd.DataFrame) -> list[canvas.Key]:
     return keys
 
 
-def _mark_estimate(ax: Axes, study: Study, right: float) -> list[canvas.Key]:
-    own = study.fit.estimate
+def _mark_estimate(ax: Axes, analysis: Analysis, right: float) -> list[canvas.Key]:
+    own = analysis.fit.estimate
     status = {"fixed": "fixed", "floor": "at the floor"}.get(own.nu_status or "", "fitted")
     line = ax.axvline(1 / own.nu, color=canvas.INK, linewidth=1, linestyle="--", zorder=1)
     keys: list[canvas.Key] = [(line, f"ν = {significant(own.nu)} ({status})".replace("inf", "∞"))]
-    if has_nu_interval(study):
-        lower, upper = nu_interval(study, 0.05)
+    if has_nu_interval(analysis):
+        lower, upper = nu_interval(analysis, 0.05)
         ends = 1 / upper, min(1 / max(lower, 1e-9), 1.05 * right)
         span = ax.axvspan(*ends, color=canvas.COLOURS[5], alpha=0.16, linewidth=0, zorder=0.5)
         keys.append((span, "95% interval for ν"))

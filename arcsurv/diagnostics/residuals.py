@@ -1,0 +1,136 @@
+"""Where each training row lies in its fitted distribution, and how far it moves the fit."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from arcsurv.arrays import FloatArray, Real
+from arcsurv.data.sample import Sample
+from arcsurv.errors import ArcSurvError, suggestion
+from arcsurv.families.special import LOG_2, log1mexp
+from arcsurv.inference.covariance import inverse_information, row_scores
+from arcsurv.inference.fit import Fit
+from arcsurv.prediction.quantities import Law
+from arcsurv.seeds import generator_from
+
+KINDS = ("cox-snell", "martingale", "deviance", "standardised", "quantile")
+_OTHER_SPELLINGS = {
+    "coxsnell": "cox-snell",
+    "standardized": "standardised",
+    "randomised-quantile": "quantile",
+    "randomized-quantile": "quantile",
+}
+
+
+def law_of(fit: Fit, sample: Sample, nu: float | None = None) -> Law:
+    """Return the rows' fitted distributions, or with ``nu=inf`` the parent's at that estimate."""
+    predictors, nu = fit.predictors(sample.covariates), nu or fit.estimate.nu
+    return Law(fit.estimate.family.at(nu), predictors.log_scale, predictors.shape, nu)
+
+
+class Tails(NamedTuple):
+    """The log chances of a time below and above a bound, given the truncation window."""
+
+    below: FloatArray
+    above: FloatArray
+
+    @classmethod
+    def at(cls, law: Law, sample: Sample, bound: FloatArray) -> "Tails":
+        here = cls._untruncated(law, bound)
+        if not sample.is_truncated:
+            return here
+        start, end = (cls._untruncated(law, each) for each in sample.window())
+        window = start._up_to(end)
+        return cls(*(np.minimum(p - window, 0) for p in (start._up_to(here), here._up_to(end))))
+
+    @classmethod
+    def _untruncated(cls, law: Law, bound: FloatArray) -> "Tails":
+        above = law.log_sf(np.log(bound))
+        below = log1mexp(above)
+        if np.any(lost := (above > -1e-250) & (bound > 0)):
+            below = np.where(lost, law.log_cdf(np.log(bound)), below)
+        return cls(below, above)
+
+    def _up_to(self, later: "Tails") -> FloatArray:
+        """Return the log chance of lying between two bounds, from the smaller tail."""
+        low = later.below < -LOG_2
+        larger = np.where(low, later.below, self.above)
+        smaller = np.where(low, self.below, later.above)
+        return np.where(smaller < larger, larger + log1mexp(smaller - larger), -np.inf)
+
+
+def residuals(fit: Fit, sample: Sample, kind: str, seed: Any) -> pd.DataFrame:
+    """Return one kind of residual for each row."""
+    kind = str(kind).lower().replace("_", "-").replace(" ", "-")
+    kind = _OTHER_SPELLINGS.get(kind, kind)
+    if kind not in KINDS:
+        raise ArcSurvError(f"There is no residual {kind!r}. {suggestion(kind, KINDS)}")
+    law = law_of(fit, sample)
+    with np.errstate(all="ignore"):
+        if kind == "standardised":
+            power = law.shape if law.family.shape_is_power else 1
+            values = power * (np.log(observed_time(sample)) - law.log_scale)
+        else:
+            lower, upper = (Tails.at(law, sample, bound) for bound in sample.bounds())
+            if kind == "quantile":
+                values = _randomised_quantile(lower, upper, seed)
+            else:
+                values = _from_cumhazards(kind, -lower.above, -upper.above)
+    return pd.DataFrame({kind: values}, sample.table.labels)
+
+
+def observed_time(sample: Sample) -> FloatArray:
+    """Return the exact time, the one finite bound, or the geometric middle of two."""
+    lower, upper = sample.lower, sample.upper
+    with np.errstate(invalid="ignore"):
+        middle = np.where(lower == upper, lower, np.sqrt(lower) * np.sqrt(upper))
+    return np.where(upper == np.inf, lower, np.where(lower == 0, upper, middle))
+
+
+def _randomised_quantile(lower: Tails, upper: Tails, seed: Any) -> FloatArray:
+    share = generator_from(seed).uniform(size=len(lower.below))
+    below, above = (
+        np.logaddexp(np.log1p(-share) + start, np.log(share) + end)
+        for start, end in zip(lower, upper, strict=True)
+    )
+    return np.where(below < above, special.ndtri_exp(below), -special.ndtri_exp(above))
+
+
+def _from_cumhazards(kind: str, start: FloatArray, end: FloatArray) -> Real:
+    """The cumulative hazard at the true time is a unit exponential that lies in (start, end]."""
+    width, censored = end - start, end == np.inf
+    beyond_start = np.where(censored, 1, np.where(width > 0, 1 - width / np.expm1(width), 0))
+    martingale = 1 - start - beyond_start
+    if kind == "cox-snell":
+        return np.where(censored, start, start + beyond_start)
+    if kind == "martingale":
+        return martingale
+    # The saturated model gives each row the rate that makes its own observation likeliest.
+    rate = np.log1p(width / start) / width
+    gain = np.select(
+        [censored, start == 0, width <= 0],
+        [start, -log1mexp(-end), start - 1 - np.log(start)],
+        start * (1 - rate) + log1mexp(-rate * width) - log1mexp(-width),
+    )
+    return np.sign(martingale) * np.sqrt(2 * np.maximum(gain, 0))
+
+
+def dfbeta(fit: Fit, sample: Sample) -> tuple[FloatArray, FloatArray]:
+    """Return how far each row (column) moves each coefficient, and its likelihood displacement."""
+    estimate = fit.estimate
+    basis, scores = estimate.parameters.coordinates.scale, row_scores(estimate, sample)
+    moves = inverse_information(estimate) @ scores
+    known = np.isfinite(estimate.coefficients)[:, None]
+    return np.where(known, basis.matrix @ moves[: basis.size], np.nan), np.sum(moves * scores, 0)
+
+
+def influence(fit: Fit, sample: Sample) -> pd.DataFrame:
+    """Return dfbeta, dfbetas and the likelihood displacement of each row."""
+    moves, displacement = dfbeta(fit, sample)
+    columns = [(measure, name) for measure in ("dfbeta", "dfbetas") for name in fit.names]
+    values = np.vstack([moves, moves / fit.bse.to_numpy()[:, None], displacement]).T
+    return pd.DataFrame(
+        values, sample.table.labels, pd.MultiIndex.from_tuples([*columns, ("displacement", "")])
+    )

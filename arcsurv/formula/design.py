@@ -1,0 +1,156 @@
+"""Design matrices, with formulaic's columns and names."""
+
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from typing import TypeAlias
+
+import formulaic
+import numpy as np
+import pandas as pd
+from formulaic.parser import types
+
+from arcsurv.arrays import FloatArray
+from arcsurv.errors import ArcSurvError
+from arcsurv.formula.factors import Factor, Levels, Numbers
+from arcsurv.formula.table import Table
+from arcsurv.formula.terms import MOST_COLUMNS, Term, too_many_columns
+
+MOST_CELLS = 10**9
+
+# Factors to multiply: each one's place in the design, and whether it leaves out a reference level.
+Product: TypeAlias = tuple[tuple[int, bool], ...]
+Values: TypeAlias = list[Numbers | Levels]
+
+
+@dataclass(frozen=True)
+class DesignTerm:
+    """A term's products, and the names of their columns."""
+
+    label: str
+    products: tuple[Product, ...]
+    names: tuple[str, ...]
+
+    @property
+    def factors(self) -> set[int]:
+        """The places of the factors in it."""
+        return {place for each in self.products for place, _ in each}
+
+
+@dataclass(frozen=True)
+class Design:
+    """Everything needed to give any rows the columns that the training rows got.
+
+    A design matrix here has one *row* for each name, so that each variable is contiguous.
+    """
+
+    factors: tuple[Factor, ...]
+    terms: tuple[DesignTerm, ...]
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the columns."""
+        return [name for term in self.terms for name in term.names]
+
+    @classmethod
+    def learn(cls, terms: tuple[Term, ...], table: Table) -> tuple["Design", FloatArray]:
+        """Return the design that these rows define, and their matrix."""
+        places = {each: 0 for term in terms for each in term}
+        places = {each: place for place, each in enumerate(places)}
+        learnt = [Factor.learn(expression, table) for expression in places]
+        factors, values = tuple(each[0] for each in learnt), [each[1] for each in learnt]
+        labels = [":".join(each.label for each in term) or "Intercept" for term in terms]
+        crossed = [[places[each] for each in term] for term in terms]
+        for label, term in zip(labels, crossed, strict=True):
+            if (width := prod(max(values[place].width, 1) for place in term)) > MOST_COLUMNS:
+                raise too_many_columns(f"The term {label!r} needs {width:,} columns")
+        design = cls(
+            factors,
+            tuple(
+                DesignTerm(label, products, _names(products, factors, values))
+                for label, products in zip(labels, _full_rank(crossed, values), strict=True)
+            ),
+        )
+        names = design.names
+        if len(names) > MOST_COLUMNS:
+            raise too_many_columns(f"The formula needs {len(names):,} columns")
+        if len(set(names)) < len(names):
+            twice = next(name for name in names if names.count(name) > 1)
+            raise ArcSurvError(f"Two coefficients would be called {twice!r}. Rename that column.")
+        return design, design._matrix(values, len(table))
+
+    def matrix(self, table: Table) -> FloatArray:
+        """Return the matrix of any rows."""
+        if not len(table):
+            return np.empty((len(self.names), 0))
+        return self._matrix([factor.values(table) for factor in self.factors], len(table))
+
+    def _matrix(self, values: Values, rows: int) -> FloatArray:
+        width = len(self.names)
+        if width * rows > MOST_CELLS:
+            raise ArcSurvError(
+                f"{rows:,} rows by {width:,} columns is past the limit of {MOST_CELLS:,} cells in "
+                "memory. Use fewer columns, or pass a Dask DataFrame with smaller partitions."
+            )
+        matrix = np.empty((width, rows))
+        columns = (
+            factors
+            for term in self.terms
+            for each in term.products
+            for factors in _combinations([values[place].encode(less) for place, less in each])
+        )
+        for row, factors in zip(matrix, columns, strict=True):
+            row[:] = factors[0] if factors else 1.0
+            for factor in factors[1:]:
+                with np.errstate(over="ignore"):
+                    row *= factor
+        return matrix
+
+
+def _combinations(choices: list[list]) -> list[tuple]:
+    """Return every combination, with the first factor varying fastest as in formulaic and R."""
+    return [combination[::-1] for combination in product(*choices[::-1])]
+
+
+def _names(
+    products: tuple[Product, ...], factors: tuple[Factor, ...], values: Values
+) -> tuple[str, ...]:
+    def names(place: int, reduced: bool) -> list[str]:
+        return [factors[place].expression.label + end for end in values[place].suffixes(reduced)]
+
+    return tuple(
+        ":".join(combination) or "Intercept"
+        for each in products
+        for combination in _combinations([names(*factor) for factor in each])
+    )
+
+
+def _full_rank(terms: list[list[int]], values: Values) -> list[tuple[Product, ...]]:
+    """Ask formulaic which factors must leave out a level, on a two-row stand-in for the data."""
+    spans = [each.spans_intercept for each in values]
+    if not any(spans):
+        return [(tuple((place, False) for place in term),) for term in terms]
+    stand_in = pd.DataFrame(
+        {str(place): pd.Categorical([0, 1]) if s else [0.0, 1.0] for place, s in enumerate(spans)}
+    )
+    intercept = [types.Factor("1", eval_method="literal")]
+    # The prefix keeps the factor in place 1 apart from the intercept.
+    formula = formulaic.SimpleFormula(
+        [
+            types.Term(
+                [types.Factor(f"f{place}", eval_method="lookup") for place in term] or intercept
+            )
+            for term in terms
+        ],
+        _ordering="none",
+    )
+    structure = formula.get_model_matrix(
+        stand_in.add_prefix("f"), output="numpy"
+    ).model_spec.structure
+    return [
+        tuple(
+            tuple((int(each.factor.expr[1:]), each.reduced) for each in scoped.factors)
+            for scoped in term.scoped_terms
+        )
+        for term in structure
+    ]

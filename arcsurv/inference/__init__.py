@@ -1,0 +1,1 @@
+"""Covariance, tables, tests and intervals of a fit."""

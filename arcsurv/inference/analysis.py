@@ -1,0 +1,171 @@
+"""Everything known about one fitted model, with what is worked out on first use."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from arcsurv.data.sample import RowCounts, Sample
+from arcsurv.errors import ArcSurvError
+from arcsurv.families import family_named
+from arcsurv.fitting.estimate import fit_family
+from arcsurv.formula.design_spec import DesignSpec
+from arcsurv.inference.covariance import covariance
+from arcsurv.inference.fit import Fit
+from arcsurv.inference.training import TrainingData
+from arcsurv.parallel import counting_passes
+
+
+@dataclass(frozen=True)
+class Specification:
+    """How a model was specified, and what became of the rows."""
+
+    formula: str
+    shape_formula: str | None
+    time_label: str
+    in_days: bool
+    row_counts: RowCounts
+    cov_type: str
+    clusters: int | None
+    freq_weights: bool
+    sampling_weights: bool
+    resist_leverage: bool
+    zero_bound: float | None
+
+    @property
+    def pseudo_likelihood(self) -> str | None:
+        """What makes the maximised function other than a true likelihood, if anything does."""
+        causes = {
+            "sampling weights": self.sampling_weights,
+            "clusters": self.clusters,
+            "leverage weights": self.resist_leverage,
+        }
+        return " and ".join(cause for cause, present in causes.items() if present) or None
+
+    @property
+    def likelihood_prefix(self) -> str:
+        """What goes before "likelihood" in the name of the maximised function."""
+        return "pseudo-" if self.pseudo_likelihood else ""
+
+
+@dataclass(frozen=True)
+class Suspects:
+    """How many rows are suspect, and whether the heavy tail comes down to them."""
+
+    too_long: int
+    too_short: int
+    unusual: int
+    whole_tail_is_heavy: bool
+    #: How many too-long rows stand far apart even from a heavy tail.
+    apart: int
+    #: The labels of the worst few too-long rows, those apart first. A saved model lacks them.
+    worst: tuple[str, ...] = ()
+
+    @property
+    def total(self) -> int:
+        """The number of suspect rows of all kinds."""
+        return self.too_long + self.too_short + self.unusual
+
+    @property
+    def long_times_are_common(self) -> bool:
+        """Whether there are too-long rows, but as part of a heavy tail and not as slips."""
+        return self.whole_tail_is_heavy and self.too_long > self.apart
+
+    @property
+    def likely_slips(self) -> int:
+        """The number of too-long rows that a heavy tail as a whole does not account for."""
+        return self.apart if self.whole_tail_is_heavy else self.too_long
+
+
+@dataclass
+class Analysis:
+    """A fit in its setting. ``training`` is None for a model loaded from a file."""
+
+    spec: Specification
+    design_spec: DesignSpec
+    fit: Fit
+    training: TrainingData | None
+    progress: bool | None = None
+    #: Other families' fits by name, or why each failed.
+    comparators: dict[str, Fit | str] = field(default_factory=dict)
+    nu_intervals: dict[float, tuple[float, float]] = field(default_factory=dict)
+    suspects: Suspects | None = None
+
+    def rows(self, purpose: str) -> TrainingData:
+        """Return the training rows, or say that they are needed."""
+        if self.training is None:
+            raise ArcSurvError(
+                f"{purpose} needs the training rows, which a saved model does not hold. "
+                "Fit the model to the data again."
+            )
+        return self.training
+
+    def sample(self, purpose: str) -> Sample:
+        """Return the training rows, for work that needs them all in memory."""
+        training = self.rows(purpose)
+        if not training.in_memory:
+            raise ArcSurvError(
+                f"{purpose} needs the rows in memory, and this model was fitted on Dask. "
+                "Fit it to a sample, such as data.sample(frac=0.01).compute()."
+            )
+        return training.at_hand
+
+    def require_true_likelihood(self, purpose: str) -> None:
+        """Refuse a likelihood-ratio result that would not have its usual distribution."""
+        if cause := self.spec.pseudo_likelihood:
+            raise ArcSurvError(
+                f"{purpose} is withheld: with {cause} the fit is a pseudo-likelihood, whose "
+                "ratios are not chi-squared. Use wald_test(), conf_int() or bootstrap()."
+            )
+
+    def require_standard_errors(self, purpose: str) -> None:
+        """Refuse inference at a point that is not a regular maximum."""
+        if trouble := self.fit.estimate.trouble:
+            raise ArcSurvError(f"{purpose} needs a regular fit. {trouble}")
+
+    def criteria(self, fit: Fit) -> tuple[float, float]:
+        """Return a fit's AIC and BIC, which a pseudo-likelihood does not have."""
+        deviance = np.nan if self.spec.pseudo_likelihood else -2 * fit.estimate.llf
+        count, subjects = fit.estimate.parameter_count, self.spec.row_counts.subjects
+        return deviance + 2 * count, deviance + float(np.log(subjects)) * count
+
+    @property
+    def usual_comparators(self) -> list[str]:
+        """The names of the fit's own family, its parent, the Lomax and the exponential."""
+        own = self.fit.estimate.family.name
+        return list(dict.fromkeys([own, self.parent_name, "lomax", "exponential"]))
+
+    def comparator(self, name: str) -> Fit | str:
+        """Return a family's fit to the same rows, or why there is none."""
+        own = self.fit.estimate
+        if family_named(name) == own.family:
+            return self.fit
+        if name not in self.comparators:
+            training = self.rows(f"Fitting the {name} family")
+            try:
+                with counting_passes(f"Fitting {name}", self.progress):
+                    self.comparators[name] = self._fit_other(name, training)
+            except (ArcSurvError, np.linalg.LinAlgError) as error:
+                self.comparators[name] = str(error)
+        return self.comparators[name]
+
+    @property
+    def parent_name(self) -> str:
+        """The name of the parent family; for a family without a tail, its own."""
+        return self.fit.estimate.family.light_tailed.name
+
+    def naive(self) -> Fit:
+        """Return the parent's fit; for a family without a tail, the fit itself."""
+        if isinstance(fit := self.comparator(self.parent_name), str):
+            raise ArcSurvError(f"The {self.parent_name} fit failed. {fit}")
+        return fit
+
+    def _fit_other(self, name: str, training: TrainingData) -> Fit:
+        family, own = family_named(name), self.fit.estimate
+        # A fixed shape carries over only where it means the same.
+        related = family.light_tailed == own.family.light_tailed
+        shape = own.parameters.fixed_shape if related else None
+        if family == own.family.at(own.nu):
+            estimate = own.as_parent()
+        else:
+            estimate = fit_family(training.problem, family, shape=shape)
+        return Fit(estimate, covariance(estimate, training, self.spec.cov_type))

@@ -1,0 +1,137 @@
+"""The bootstrap, by subject or by cluster."""
+
+import time
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arcsurv.arrays import FloatArray
+from arcsurv.data.sample import Sample
+from arcsurv.errors import ArcSurvError, warn
+from arcsurv.fitting.estimate import Estimate, fit_family
+from arcsurv.fitting.problem import Problem, in_parts
+from arcsurv.formula.table import Table
+from arcsurv.inference.analysis import Analysis
+from arcsurv.inference.fit import normal_quantile
+from arcsurv.parallel import one_blas_thread, without_threads, worker_count
+from arcsurv.progress import progress_bar
+from arcsurv.seeds import generator_from
+
+# Starting worker processes takes about this long.
+_START_UP_SECONDS = 1.5
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """The coefficients of resampled fits.
+
+    Attributes
+    ----------
+    replicates
+        One row for each replicate that succeeded, one column for each coefficient.
+    failures
+        How many replicates failed, by cause.
+    """
+
+    replicates: pd.DataFrame
+    failures: dict[str, int]
+
+    @property
+    def n_failed(self) -> int:
+        """The number of replicates that failed."""
+        return sum(self.failures.values())
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard deviation of each coefficient."""
+        return self.replicates.std()
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return percentile intervals."""
+        normal_quantile(alpha)
+        limits = self.replicates.quantile([alpha / 2, 1 - alpha / 2])
+        return limits.T.set_axis(["lower", "upper"], axis=1)
+
+    def __repr__(self) -> str:
+        causes = "".join(f"; {count} {cause}" for cause, count in self.failures.items())
+        heading = (
+            f"Bootstrap: {len(self.replicates)} replicates used, {self.n_failed} failed{causes}"
+        )
+        return f"{heading}\n{self.conf_int().assign(se=self.bse)[['se', 'lower', 'upper']]}"
+
+
+def bootstrap(analysis: Analysis, n: int, seed: Any, progress: bool | None) -> Bootstrap:
+    """Refit n resamples. Each has its own random stream, so the cores do not affect the result."""
+    if not isinstance(n, int | np.integer) or n < 2:
+        raise ArcSurvError(f"The number of replicates must be a whole number from 2, not {n!r}.")
+    sample, estimate = analysis.sample("bootstrap()"), analysis.fit.estimate
+    clusters = None if sample.cluster is None else pd.factorize(sample.cluster)[0]
+    sample = replace(sample, cluster=clusters, table=Table({}, pd.RangeIndex(len(sample))))
+    streams = generator_from(seed).spawn(n)
+
+    with progress_bar("Bootstrap", progress, total=n) as bar:
+        started = time.perf_counter()
+        outcomes = _replicates(sample, estimate, streams[:1])
+        bar.update()
+        slow = (time.perf_counter() - started) * n > 2 * _START_UP_SECONDS
+        workers = worker_count() if slow else 1
+        size = -(-n // (20 * workers))
+        from joblib import Parallel, delayed
+
+        batches = (streams[at : at + size] for at in range(1, n, size))
+        tasks = (delayed(without_threads)(_replicates, sample, estimate, b) for b in batches)
+        for batch in Parallel(workers, return_as="generator")(tasks):
+            outcomes += batch
+            bar.update(len(batch))
+
+    failures = Counter(each for each in outcomes if isinstance(each, str))
+    rows = [each for each in outcomes if not isinstance(each, str)]
+    result = Bootstrap(pd.DataFrame(rows, columns=analysis.fit.names, dtype=float), dict(failures))
+    if result.n_failed > n / 20:
+        warn(
+            f"{result.n_failed} of {n} bootstrap replicates failed (mostly: they "
+            f"{failures.most_common(1)[0][0]}), so the rest may understate the uncertainty. "
+            "Simplify the model, or fix nu."
+        )
+    return result
+
+
+def _replicates(
+    sample: Sample, estimate: Estimate, streams: list[np.random.Generator]
+) -> list[FloatArray | str]:
+    with one_blas_thread():
+        return [_refit(_resample(sample, stream), estimate) for stream in streams]
+
+
+def _resample(sample: Sample, stream: np.random.Generator) -> Sample:
+    frequency = sample.filled(sample.frequency, 1)
+    if sample.cluster is None:
+        frequency = 1.0 * stream.multinomial(round(frequency.sum()), frequency / frequency.sum())
+    else:
+        count = sample.cluster.max() + 1
+        frequency = frequency * stream.multinomial(count, np.full(count, 1 / count))[sample.cluster]
+    return replace(sample, frequency=frequency).take(frequency > 0)
+
+
+def _refit(sample: Sample, original: Estimate) -> FloatArray | str:
+    """Return a resample's coefficients, or why it has none."""
+    parameters = original.parameters
+    scale, shape = parameters.coordinates.scale, parameters.coordinates.shape
+    shape_names = [] if sample.covariates.designs.get("shape") is None else list(shape.names)
+    try:
+        problem = Problem.prepare(in_parts(sample), list(scale.names), shape_names)
+    except ArcSurvError:
+        return "had no events"
+    start = problem.coordinates.scale.working(scale.matrix @ original.theta[: scale.size])
+    estimate = fit_family(
+        problem, original.family, nu=original.fixed_nu, shape=parameters.fixed_shape, start=start
+    )
+    if estimate.trouble:
+        return "reached the floor of nu" if estimate.nu_status == "floor" else "did not converge"
+    known = np.isfinite(original.coefficients)
+    if not np.isfinite(estimate.coefficients[known]).all():
+        return "had a coefficient with no finite estimate"
+    return np.where(known, estimate.coefficients, np.nan)

@@ -1,0 +1,209 @@
+"""Predictions for new rows, with delta-method intervals."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arcsurv.arrays import BoolArray, FloatArray, Real
+from arcsurv.errors import ArcSurvError, counted, listed, warn
+from arcsurv.families.base import rows_of
+from arcsurv.formula.design_spec import Covariates, DesignSpec
+from arcsurv.formula.table import Source, as_column, as_numbers, is_duration
+from arcsurv.inference.fit import Fit, Predictors, normal_quantile
+from arcsurv.prediction import quantities
+from arcsurv.prediction.quantities import Law, Quantity
+
+MOST_PREDICTIONS = 50_000_000
+COLUMNS = ["estimate", "se", "lower", "upper"]
+_CELLS_AT_ONCE = 100_000
+_STEP = 1e-5
+
+Maker = Callable[[Law, Real, Real], Quantity]
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """A fit with all that it needs to predict, and none of the training rows."""
+
+    fit: Fit
+    design_spec: DesignSpec
+    in_days: bool
+
+    def predict(
+        self, maker: Maker, new: Any, at: Any = None, given: Any = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Return one row for each row of ``new`` and each time or probability in ``at``."""
+        cut_off, source = normal_quantile(alpha), Source(new)
+        level, grid = self._grid(maker, at)
+        if (size := len(source.labels) * len(grid)) > MOST_PREDICTIONS:
+            raise ArcSurvError(
+                f"{len(source.labels):,} rows by {len(grid):,} values is {size:,} predictions "
+                f"({size * 32 / 1e9:,.1f} GB), past the limit of {MOST_PREDICTIONS:,}. Predict in "
+                "batches or at fewer times, or use distribution(new) for plain arrays."
+            )
+        covariates, known = self.covariates(source)
+        survived = self._given(source, given)
+        if np.ndim(survived):
+            covariates = covariates.take(~np.isnan(survived[known]))
+            known = known & ~np.isnan(survived)
+        survived, places = rows_of(survived, known), np.flatnonzero(known)
+
+        table = np.full((len(known), len(grid), len(COLUMNS)), np.nan)
+        integrates = maker is quantities.rmst or (maker is quantities.mean and given is not None)
+        stride = max(1, _CELLS_AT_ONCE // len(grid) // (200 if integrates else 1))
+        for start in range(0, len(places), stride):
+            rows = slice(start, start + stride)
+            since = survived[rows, None] if np.ndim(survived) else survived
+            table[places[rows]] = predict_cells(
+                self.fit, maker, covariates.take(rows), grid, since, cut_off
+            )
+        if maker is quantities.mean and np.isinf(table[..., 0]).any():
+            warn(
+                "The fitted tail is so heavy that the mean is infinite. Use predict_median() or "
+                "the restricted mean, predict_rmst()."
+            )
+        return pd.DataFrame(table.reshape(-1, len(COLUMNS)), _index(source.labels, level), COLUMNS)
+
+    def distribution(self, new: Any) -> Any:
+        """Return the rows' distributions as one frozen SciPy distribution."""
+        from arcsurv.distributions.family import frozen
+
+        covariates, known = self.covariates(Source(new))
+        estimate, predictors = self.fit.estimate, self.fit.predictors(covariates)
+        scale, shape = np.full(len(known), np.nan), predictors.shape
+        with np.errstate(over="ignore"):
+            scale[known] = np.exp(predictors.log_scale)
+        if np.ndim(shape):
+            shape = np.ones(len(known))
+            shape[known] = predictors.shape
+        return frozen(estimate.family, shape, estimate.nu, scale)
+
+    def covariates(self, source: Source) -> tuple[Covariates, BoolArray]:
+        """Return the covariates of the rows that can be predicted, and which rows those are."""
+        table = source.table(self.design_spec.columns)
+        known = ~table.missing(table.columns)
+        covariates = self.design_spec.covariates(table.take(known))
+        if (lost := self.fit.undetermined(covariates)).any():
+            warn(
+                f"The predictions for {counted(lost.sum(), 'row')} (labelled "
+                f"{listed(table.labels[known][lost])}) are NaN: they depend on a coefficient that "
+                "the training data could not determine."
+            )
+            known[known], covariates = ~lost, covariates.take(~lost)
+        return covariates, known
+
+    def _grid(self, maker: Maker, at: Any) -> tuple[pd.Index | None, FloatArray]:
+        """Return the second level of the result's index, and its values as numbers."""
+        if maker is quantities.mean:
+            return None, np.zeros(1)
+        if maker is quantities.quantile and at is MEDIAN:
+            return None, np.array([0.5])
+        name = "q" if maker is quantities.quantile else "times"
+        at = list(at) if isinstance(at, Iterator) else at
+        at = at[()] if isinstance(at, np.ndarray) else at
+        at = at.to_pylist() if hasattr(at, "to_pylist") else at
+        if np.asarray(at, dtype=object).ndim > 1 or not np.asarray(at, dtype=object).size:
+            raise ArcSurvError(f"{name} must be one value or a flat list of them.")
+        series = pd.Series(at if np.asarray(at, dtype=object).ndim else [at])
+        values = self._numbers(series, name)
+        wrong = ~((values > 0) & (values < 1) if name == "q" else (values >= 0) & (values < np.inf))
+        if wrong.any():
+            need = "lie between 0 and 1" if name == "q" else "be finite and not negative"
+            raise ArcSurvError(f"{name} must {need}, which {listed(values[wrong])} does not.")
+        return pd.Index(series, name=name.removesuffix("s")), values
+
+    def _given(self, source: Source, given: Any) -> Real:
+        if given is None:
+            return np.float64(0)
+        given = given[()] if isinstance(given, np.ndarray) else given
+        per_row = isinstance(given, str) or np.ndim(given)
+        series = source.aligned(given, "given") if per_row else pd.Series([given])
+        values = self._numbers(series, "given")
+        if (wrong := (values < 0) | (values == np.inf) | (np.isnan(values) & (not per_row))).any():
+            raise ArcSurvError(
+                f"given= must be finite and not negative, unlike {listed(values[wrong])}."
+            )
+        return values if per_row else values[0]
+
+    def _numbers(self, series: pd.Series, name: str) -> FloatArray:
+        column = as_column(series, name)
+        if is_duration(column) and name == "q":
+            raise ArcSurvError("q must be shares between 0 and 1, not timedeltas.")
+        if is_duration(column) and not self.in_days:
+            raise ArcSurvError(
+                f"{name} holds timedeltas, but the model's times were numbers of unknown unit. "
+                "Give numbers in that unit."
+            )
+        return as_numbers(column, name)
+
+
+class _Median:
+    """Stands for q = 0.5 without a second index level."""
+
+    def __reduce__(self) -> str:
+        return "MEDIAN"
+
+
+MEDIAN = _Median()
+
+
+def predict_cells(
+    fit: Fit, maker: Maker, covariates: Covariates, grid: FloatArray, given: Real, cut_off: float
+) -> FloatArray:
+    """Return the estimate, error and limits (last axis) for each row and each grid value."""
+    estimate, predictors = fit.estimate, fit.predictors(covariates)
+    shape = predictors.shape[:, None] if np.ndim(predictors.shape) else predictors.shape
+    law = Law(estimate.family.at(estimate.nu), predictors.log_scale[:, None], shape, estimate.nu)
+    nudges: list[Callable[[float], Law]] = [lambda h: law._replace(log_scale=law.log_scale + h)]
+    if not estimate.parameters.fixed_shape:
+        nudges.append(lambda h: law._replace(shape=law.shape * np.exp(h)))
+    if estimate.nu_status == "estimated":
+        nudges.append(lambda h: law._replace(nu=law.nu * np.exp(h)))
+
+    with np.errstate(all="ignore"):
+        free, back, slope = maker(law, grid[None], given)
+        centre = np.broadcast_to(free(law), (len(covariates), len(grid)))
+        gradient = [(free(nudge(_STEP)) - free(nudge(-_STEP))) / (2 * _STEP) for nudge in nudges]
+        variance = sum(
+            gradient[i] * gradient[j] * covariance[:, None]
+            for (i, j), covariance in _row_covariances(fit, predictors).items()
+        )
+        # At the end of its range a value is certain, unless there are no standard errors at all.
+        error = np.where(np.isinf(centre), 0 * fit.covariance[0, 0], np.sqrt(np.abs(variance)))
+        value, limits = back(centre), [back(centre + sign * cut_off * error) for sign in (-1, 1)]
+        se = np.where(error == 0, 0, slope(centre) * error)
+    se, lower = (np.where(value == np.inf, np.nan, each) for each in (se, np.minimum(*limits)))
+    return np.stack([value, se, lower, np.maximum(*limits)], axis=-1)
+
+
+def _row_covariances(fit: Fit, predictors: Predictors) -> dict[tuple[int, int], FloatArray]:
+    """Return each row's covariances of log τ and, where estimated, log β and log ν."""
+    ones = np.ones((1, len(predictors.log_scale)))
+    designs = [predictors.scale_design]
+    if not fit.estimate.parameters.fixed_shape:
+        designs.append(ones if predictors.shape_design is None else predictors.shape_design)
+    if fit.estimate.nu_status == "estimated":
+        designs.append(ones)
+    ends = np.cumsum([len(design) for design in designs])
+    places = [slice(end - len(design), end) for end, design in zip(ends, designs, strict=True)]
+    return {
+        (i, j): np.sum(left * (fit.covariance[places[i], places[j]] @ right), axis=0)
+        for i, left in enumerate(designs)
+        for j, right in enumerate(designs)
+    }
+
+
+def _index(labels: pd.Index, level: pd.Index | None) -> pd.Index:
+    if level is None:
+        return labels
+    rows = labels if isinstance(labels, pd.MultiIndex) else pd.MultiIndex.from_arrays([labels])
+    codes, values = level.factorize()
+    return pd.MultiIndex(
+        [*rows.levels, values],
+        [*(each.repeat(len(level)) for each in rows.codes), np.tile(codes, len(labels))],
+        names=[*rows.names, level.name],
+        verify_integrity=False,
+    )
