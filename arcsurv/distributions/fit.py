@@ -1,38 +1,33 @@
 """Maximum likelihood for one sample, behind the ``fit`` method of the SciPy distributions.
 
-Unlike the regression, this can estimate a location and hold the scale fixed.
+Unlike the regression, this can estimate a location and hold the scale fixed. SciPy does the
+search; this module gives it the starting points and limits that its general ``fit`` lacks.
 """
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, stats
 
-from arcsurv.arrays import BoolArray, FloatArray
+from arcsurv.arrays import FloatArray
 from arcsurv.errors import ArcSurvError, listed, suggestion, warn
 from arcsurv.families.base import NU_FLOOR, Family
 from arcsurv.families.jets import VALUE, S, U, Z
 from arcsurv.parallel import one_blas_thread
 
+Parameters = dict[str, float]
+
 # The search is over the logarithms of these. The gap is from the location up to the data.
 _NAMES = ("beta", "nu", "gap", "scale")
-_BETA, _NU, _GAP, _SCALE = range(4)
 _LARGEST_BETA, _LARGEST_NU = 1e6, 1e9
-# The likelihood can have two peaks in ν, so the search starts on either side of the valley.
+# The likelihood can have two maxima in ν, so the search starts on either side of the valley.
 _NU_STARTS = (0.3, 2.0, 15.0)
 # Log-likelihoods per observation that differ by less are equal.
 _TIE = 1e-10
 _MOST_RESTARTS = 20
 
 
-class _Peak(NamedTuple):
-    loss: float
-    point: FloatArray
-
-
-@dataclass(frozen=True)
-class _Sample:
+class _Sample(NamedTuple):
     """Each value lies in (lower, upper], or is exact; both are measured from ``origin``."""
 
     lower: FloatArray
@@ -45,40 +40,35 @@ class _Sample:
         values = np.where(np.isfinite(self.upper), self.upper, self.lower)
         return values[values >= 0]
 
-    def loss(self, family: Family, point: FloatArray) -> tuple[float, FloatArray]:
-        """Return minus the mean log-likelihood, and its gradient."""
-        shape, nu, gap, _ = np.exp(point)
-        family = family.at(nu)
-        lower, upper = self.lower + gap, self.upper + gap
+    def loss(self, family: Family, point: Parameters) -> tuple[float, FloatArray]:
+        """Return minus the mean log-likelihood, and its gradient.
+
+        With finite differences the search stops short where β is large or the location runs away.
+        """
+        shape, nu, gap, scale = (point[name] for name in _NAMES)
+        family, lower, upper = family.at(nu), self.lower + gap, self.upper + gap
         exact, started, ended = self.lower == self.upper, lower > 0, upper < np.inf
-
-        def z(times: FloatArray) -> FloatArray:
-            return np.log(times) - point[_SCALE]
-
-        value, gradient = 0.0, np.zeros(4)
+        total = -np.array([np.log(upper[exact]).sum(), 0, 0, (gap / upper[exact]).sum(), 0])
         for rows, times, jet_of in (
             (exact, upper, family.density_jet),
             (started & ~ended, lower, family.sf_jet),
             (ended & ~started, upper, family.cdf_jet),
         ):
             if rows.any():
-                jet = jet_of(z(times[rows]), shape, nu)
-                value += jet[VALUE].sum()
-                gradient += _gradient(jet, jet[Z] @ (gap / times[rows]))
-        value -= np.log(upper[exact]).sum()
-        gradient[_GAP] -= (gap / upper[exact]).sum()
+                jet = jet_of(np.log(times[rows]) - np.log(scale), shape, nu)
+                total += _sums(jet, jet[Z] @ (gap / times[rows]))
         if (rows := started & ended & ~exact).any():
             start, stop, width = lower[rows], upper[rows], (self.upper - self.lower)[rows]
-            jet = family.interval_jet(z(start), np.log1p(width / start), shape, nu)
+            jet = family.interval_jet(np.log(start / scale), np.log1p(width / start), shape, nu)
             # A shift moves both ends as a change of scale would, but the upper one by less.
-            at_stop = np.exp(family.log_density(z(stop), shape, nu) - jet[VALUE])
-            value += jet[VALUE].sum()
-            gradient += _gradient(jet, (jet[Z] - at_stop * width / stop) @ (gap / start))
-        return -value / len(lower), -gradient / len(lower)
+            at_stop = np.exp(family.log_density(np.log(stop / scale), shape, nu) - jet[VALUE])
+            total += _sums(jet, (jet[Z] - at_stop * width / stop) @ (gap / start))
+        return -total[0] / len(lower), -total[1:] / len(lower)
 
 
-def _gradient(jet: FloatArray, in_gap: float) -> list[float]:
-    return [jet[S].sum(), jet[U].sum() if len(jet) > U else 0.0, in_gap, -jet[Z].sum()]
+def _sums(jet: FloatArray, in_gap: float) -> list[float]:
+    in_nu = jet[U].sum() if len(jet) > U else 0.0
+    return [jet[VALUE].sum(), jet[S].sum(), in_nu, in_gap, -jet[Z].sum()]
 
 
 def fit_sample(
@@ -91,21 +81,23 @@ def fit_sample(
     held = {name: value for name, value in held.items() if name not in names} | fixed
     if "loc" in fixed:
         held["gap"] = 0.0
-    if "beta" not in held or "gap" not in held:
-        _require_spread(sample)
+    if not {"beta", "gap"} <= set(held) and sample.lower.max() <= sample.upper.min():
+        raise ArcSurvError(
+            "One value would explain every observation, so the likelihood has no maximum. "
+            "Fix the location and the shape (floc=0, fbeta=1)."
+        )
     if "loc" in guesses and guesses["loc"] < sample.origin:
         guesses["gap"] = sample.origin - guesses["loc"]
     # L-BFGS wakes BLAS threads for its tiny matrices, which is very slow on a busy machine.
     with np.errstate(all="ignore"), one_blas_thread():
-        point = _highest_peak(family, sample, held, guesses)
-    found = dict(zip(_NAMES, np.exp(point), strict=True))
+        found = _best_maximum(family, sample, held, guesses)
     found["loc"] = min(sample.origin - found["gap"], np.nextafter(sample.origin, -np.inf))
     return tuple(float((found | held)[name]) for name in [*names, "loc", "scale"])
 
 
 def _fixed_and_guessed(
     names: list[str], args: tuple[float, ...], kwds: dict[str, Any]
-) -> tuple[dict[str, float], dict[str, float]]:
+) -> tuple[Parameters, Parameters]:
     if len(args) > len(names):
         raise TypeError(f"fit takes guesses of {listed(names)} only, but got {len(args)}.")
     keywords = {"floc": "loc", "fscale": "scale"}
@@ -155,52 +147,34 @@ def _checked_sample(data: Any, loc: float | None) -> _Sample:
     return _Sample(lower - origin, upper - origin, origin)
 
 
-def _require_spread(sample: _Sample) -> None:
-    if sample.lower.max() <= sample.upper.min():
-        raise ArcSurvError(
-            "One value would explain every observation, so the likelihood has no maximum. "
-            "Fix the location and the shape (floc=0, fbeta=1)."
-        )
-
-
-def _highest_peak(
-    family: Family, sample: _Sample, held: dict[str, float], guesses: dict[str, float]
-) -> FloatArray:
+def _best_maximum(
+    family: Family, sample: _Sample, held: Parameters, guesses: Parameters
+) -> Parameters:
     """Return the highest maximum that is not on an edge of the search."""
-    gaps = _gap_limits(sample, held)
-    limits = np.log([(0, _LARGEST_BETA), (NU_FLOOR, _LARGEST_NU), gaps, (0, np.inf)])
-
-    def climb(start: dict[str, float], pinned: dict[str, float]) -> _Peak:
-        free = np.array([name not in pinned for name in _NAMES])
-        return _climb(family, sample, _start(family, sample, start | pinned), free, limits)
-
-    peaks = []
-    inside = np.quantile(sample.typical[sample.typical > 0], 0.1) if "gap" not in held else 0.0
-    for gap in dict.fromkeys([gaps[0], inside] if inside else [0.0]):
-        peaks.append(climb({"gap": gap}, {"nu": np.inf} | held))
-        if "nu" not in held:
-            peaks += [climb({"gap": gap, "nu": nu}, held) for nu in _NU_STARTS]
+    inside = 0.0 if "gap" in held else np.quantile(sample.typical[sample.typical > 0], 0.1)
+    searches = []
+    for gap in dict.fromkeys([_gap_limits(sample, held)[0], inside]):
+        searches.append(({"gap": gap}, {"nu": np.inf} | held))
+        searches += [({"gap": gap, "nu": nu}, held) for nu in _NU_STARTS if "nu" not in held]
     if guesses:
         nu = min(guesses.get("nu", _NU_STARTS[1]), _LARGEST_NU)
-        peaks.append(climb({"gap": inside} | guesses | {"nu": nu}, held))
-
-    def trouble(peak: _Peak) -> str:
-        return _runaway(sample, peak.point, held)
-
-    if "nu" not in held and not all(trouble(peak) or peak.point[_NU] == np.inf for peak in peaks):
+        searches.append(({"gap": inside} | guesses | {"nu": nu}, held))
+    maxima = [_maximise(family, sample, *search) for search in searches]
+    regular = [(loss, point) for loss, point in maxima if not _runaway(sample, point, held)]
+    if "nu" not in held and any(point["nu"] < np.inf for _, point in regular):
         # Some search over ν found a regular maximum, or made for ν = ∞, so the edges lose.
-        peaks = [peak for peak in peaks if not trouble(peak)]
-    best = min(peaks, key=lambda peak: peak.loss - _TIE * (peak.point[_NU] == np.inf))
-    if not np.isfinite(best.loss):
+        maxima = regular
+    loss, best = min(maxima, key=lambda each: each[0] - _TIE * (each[1]["nu"] == np.inf))
+    if not np.isfinite(loss):
         raise ArcSurvError("The data are impossible under the fixed parameters. Free some of them.")
-    if cause := trouble(best):
+    if cause := _runaway(sample, best, held):
         warn(f"These are not reliable estimates: the likelihood keeps rising {cause}.")
-    return best.point
+    return best
 
 
-def _runaway(sample: _Sample, point: FloatArray, held: dict[str, float]) -> str:
+def _runaway(sample: _Sample, point: Parameters, held: Parameters) -> str:
     """Name the edge that a search has run to, with the remedy; nothing at a proper maximum."""
-    shape, nu, gap, scale = np.exp(point)
+    shape, nu, gap, scale = (point[name] for name in _NAMES)
     if "nu" not in held and nu < 1.001 * NU_FLOOR:
         return f"as nu falls to its floor of {NU_FLOOR}. Fix it, for example with fnu=2"
     if "beta" not in held and not 1e-4 < shape < 0.01 * _LARGEST_BETA:
@@ -218,7 +192,7 @@ def _runaway(sample: _Sample, point: FloatArray, held: dict[str, float]) -> str:
     return ""
 
 
-def _gap_limits(sample: _Sample, held: dict[str, float]) -> tuple[float, float]:
+def _gap_limits(sample: _Sample, held: Parameters) -> tuple[float, float]:
     if "gap" in held:
         return 0.0, 0.0
     above = sample.typical[sample.typical > 0]
@@ -227,7 +201,7 @@ def _gap_limits(sample: _Sample, held: dict[str, float]) -> tuple[float, float]:
     return max(closest * above.min(), np.spacing(abs(sample.origin))), 1e3 * np.median(above)
 
 
-def _start(family: Family, sample: _Sample, given: dict[str, float]) -> FloatArray:
+def _start(family: Family, sample: _Sample, given: Parameters) -> Parameters:
     """Complete a starting point so that the data's centre and spread are about right."""
     times = sample.typical + given["gap"]
     logs, nu = np.log(times[times > 0]), given["nu"]
@@ -237,39 +211,33 @@ def _start(family: Family, sample: _Sample, given: dict[str, float]) -> FloatArr
         # A light tail must reach the largest value, or the likelihood underflows.
         reach = family.at(nu).log_quantile(-float(len(logs)), shape, nu)
         log_scale = max(log_scale, logs.max() - reach)
-    point = np.log([shape, nu, given["gap"], given.get("scale", 1.0)])
-    point[_SCALE] = point[_SCALE] if "scale" in given else log_scale
-    return point
+    scale = given.get("scale", np.exp(log_scale))
+    return {"beta": shape, "nu": nu, "gap": given["gap"], "scale": scale}
 
 
-def _climb(
-    family: Family, sample: _Sample, start: FloatArray, free: BoolArray, limits: FloatArray
-) -> _Peak:
-    point = np.where(free, np.clip(start, *limits.T), start)
-    reached = np.nan_to_num(sample.loss(family, point)[0], nan=np.inf, posinf=np.inf)
+def _maximise(
+    family: Family, sample: _Sample, given: Parameters, held: Parameters
+) -> tuple[float, Parameters]:
+    """Return the least loss that a search from the given values reaches, and its place."""
+    point, free = _start(family, sample, given | held), ~np.isin(_NAMES, list(held))
+    limits = [(0, _LARGEST_BETA), (NU_FLOOR, _LARGEST_NU), _gap_limits(sample, held), (0, np.inf)]
+    names, bounds = np.array(_NAMES)[free], np.log(limits)[free]
+    logs = np.clip(np.log([point[name] for name in names]), *bounds.T)
 
-    def objective(values: FloatArray) -> tuple[float, FloatArray]:
-        trial = point.copy()
-        trial[free] = values
-        loss, gradient = sample.loss(family, trial)
+    def objective(trial: FloatArray, plateau: float) -> tuple[float, FloatArray]:
+        loss, gradient = sample.loss(family, point | dict(zip(names, np.exp(trial), strict=True)))
         # The line search cannot step back from infinity, but can from a plateau.
-        if not (loss < reached + 10 and np.isfinite(gradient).all()):
-            return reached + 10, np.zeros_like(values)
-        return loss, gradient[free]
+        usable = loss < plateau and np.isfinite(gradient[free]).all()
+        return (loss, gradient[free]) if usable else (plateau, np.zeros_like(trial))
 
-    # On a curved ridge L-BFGS stops early, and a fresh start moves on.
-    for _ in range(_MOST_RESTARTS if free.any() and np.isfinite(reached) else 0):
+    reached, options = objective(logs, np.inf)[0], {"ftol": 1e-14, "gtol": 1e-9, "maxiter": 200}
+    # In a curved valley L-BFGS stops early, and a fresh start moves on.
+    for _ in range(_MOST_RESTARTS if free.any() and reached < np.inf else 0):
         result = optimize.minimize(
-            objective,
-            point[free],
-            jac=True,
-            method="L-BFGS-B",
-            bounds=limits[free],
-            options={"ftol": 1e-14, "gtol": 1e-9, "maxiter": 200},
+            objective, logs, (reached + 10,), "L-BFGS-B", jac=True, bounds=bounds, options=options
         )
-        gain = reached - result.fun
-        if gain > 0:
-            point[free], reached = result.x, result.fun
+        if (gain := reached - result.fun) > 0:
+            logs, reached = result.x, result.fun
         if gain < _TIE:
             break
-    return _Peak(reached, point)
+    return reached, point | dict(zip(names, np.exp(logs), strict=True))
