@@ -19,11 +19,8 @@ PHRASES = {
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _PARTS = re.compile(
-    # The reader gives both spellings, as in --text age (text='age').
-    rf"(?P<flag>--(?P<word>[a-z]+)[a-z-]*(?:[ =](?:'[^']*'|\"'\"|[^\s'\"])+)?)"
-    rf" \((?P=word)[a-z_]*=(?:{_QUOTED}|\d*)\)"
     # A user's own text is in quotes, and stays as it is.
-    rf"|(?<!\w)(?:{_QUOTED})"
+    rf"(?<!\w)(?:{_QUOTED})"
     rf"|(?P<phrase>{'|'.join(map(re.escape, PHRASES))})"
     rf"|(?<![\w-])(?P<keyword>{KEYWORDS})=(?P<value>{_QUOTED}|True|\d+)?"
 )
@@ -36,6 +33,6 @@ def for_the_command(message: str) -> str:
         if part["keyword"]:
             flag = flag_for(part["keyword"])
             return flag if part["value"] in (None, "True") else f"{flag} {part['value']}"
-        return PHRASES[part["phrase"]] if part["phrase"] else part["flag"] or part[0]
+        return PHRASES[part["phrase"]] if part["phrase"] else part[0]
 
     return _PARTS.sub(respelt, message)

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
@@ -52,17 +53,10 @@ class Source:
     """A user's table, from which columns are taken as needed and never changed."""
 
     def __init__(self, data: Any) -> None:
-        self._library = type(data).__module__.partition(".")[0]
-        if self._library == "pyarrow" and hasattr(data, "column_names"):
-            keys = list(data.column_names)
-        elif self._library == "polars" and hasattr(data, "get_column"):
-            keys = list(data.columns)
-        else:
-            data, self._library = _as_pandas(data), "pandas"
-            keys = list(data.columns)
-        self._data, self._keys = data, keys
-        self.names = [str(key) for key in keys]
-        self.labels = data.index if self._library == "pandas" else pd.RangeIndex(len(data))
+        self._data = data = _as_frame(data)
+        self._keys = list(data.column_names if _is_arrow(data) else data.columns)
+        self.names = [str(key) for key in self._keys]
+        self.labels = data.index if isinstance(data, pd.DataFrame) else pd.RangeIndex(len(data))
 
     def table(self, names: Iterable[str]) -> Table:
         """Return the named columns."""
@@ -75,14 +69,14 @@ class Source:
         if self.names.count(name) > 1:
             raise ArcSurvError(f"Several columns are called {name!r}. Rename or drop the others.")
         column = self._data[self._keys[self.names.index(name)]]
-        if self._library == "pyarrow":
+        if isinstance(column, pd.Series):
+            return column
+        if _is_arrow(self._data) or not column.implementation.is_polars():
             return column.to_pandas()
-        if self._library == "polars":
-            if type(column.dtype).__name__ == "Enum":
-                levels = column.dtype.categories.to_list()
-                return pd.Series(pd.Categorical(column.to_list(), categories=levels))
-            return pd.Series(column.to_numpy(), copy=False)
-        return column
+        # Polars' own conversion to pandas needs pyarrow.
+        if column.dtype == nw.Enum:
+            return pd.Series(pd.Categorical(column.to_list(), column.dtype.categories))
+        return pd.Series(column.to_numpy(), copy=False)
 
     def aligned(self, given: Any, argument: str) -> pd.Series:
         """Return a per-row argument, which is a column's name or its values."""
@@ -95,7 +89,7 @@ class Source:
             )
         if not isinstance(given, pd.Series):
             return pd.Series(given.to_numpy() if hasattr(given, "to_arrow") else given)
-        if self._library == "pandas" and not given.index.equals(self.labels):
+        if isinstance(self._data, pd.DataFrame) and not given.index.equals(self.labels):
             raise ArcSurvError(
                 f"The Series given as {argument}= is indexed differently from the data. Use "
                 ".reindex(data.index) to match rows by label, or .to_numpy() to match by position."
@@ -108,8 +102,13 @@ def no_such_column(name: str, names: Iterable[str]) -> ArcSurvError:
     return ArcSurvError(f"The data have no column {name!r}. {suggestion(name, names)}")
 
 
-def _as_pandas(data: Any) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
+def _is_arrow(data: Any) -> bool:
+    """Recognise Arrow data. narwhals takes neither record batches nor repeated names."""
+    return type(data).__module__.startswith("pyarrow") and hasattr(data, "column_names")
+
+
+def _as_frame(data: Any) -> Any:
+    if isinstance(data, pd.DataFrame) or _is_arrow(data):
         return data
     if isinstance(data, pd.Series):
         return data.to_frame().T
@@ -124,6 +123,8 @@ def _as_pandas(data: Any) -> pd.DataFrame:
             ) from error
     if isinstance(data, np.ndarray) and data.dtype.names:
         return pd.DataFrame(data)
+    if isinstance(frame := nw.from_native(data, eager_only=True, pass_through=True), nw.DataFrame):
+        return frame
     raise ArcSurvError(
         "The data must be a pandas or Polars DataFrame, an Arrow table or a dict of arrays, not a "
         f"{type(data).__name__}. Read a file with arcsurv.read_table; collect a lazy table first."

@@ -18,7 +18,7 @@ import pandas as pd
 from arcsurv.data.observations import RowOptions, complete_rows, observe
 from arcsurv.data.recipe import Recipe, require_rows
 from arcsurv.data.sample import RowCounts, Sample
-from arcsurv.errors import ArcSurvError
+from arcsurv.errors import ON_COMMAND_LINE, ArcSurvError
 from arcsurv.formula.defining_rows import witnesses
 from arcsurv.formula.design_spec import Covariates
 from arcsurv.formula.model_formula import ModelFormula
@@ -63,8 +63,11 @@ class _Job:
 
     def __init__(self, *steps: Callable[..., Any]) -> None:
         self.steps = steps
+        # A worker's messages are for the caller, who may need flags or keywords.
+        self.on_command_line = ON_COMMAND_LINE.get()
 
     def __call__(self, *inputs: Any) -> Any:
+        token = ON_COMMAND_LINE.set(self.on_command_line)
         try:
             for each in inputs:
                 if isinstance(each, ArcSurvError):
@@ -74,6 +77,8 @@ class _Job:
                 return reduce(lambda value, step: step(value), others, first(*inputs))
         except ArcSurvError as error:
             return error.with_traceback(None)
+        finally:
+            ON_COMMAND_LINE.reset(token)
 
 
 def _delayed(*steps: Callable[..., Any]) -> Any:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from arcsurv import ArcSurvError, ArcSurvWarning, read_table
-from arcsurv.io.tables import parsing
+from arcsurv.io.tables import delimited
 
 
 def column(cells, sep="\t", **options):
@@ -71,8 +71,7 @@ def test_a_stray_word_far_down_a_long_file():
 
 @pytest.mark.parametrize("last", ["True", "0.5", ""])
 def test_blocks_of_rows_are_joined_in_order(last, monkeypatch):
-    monkeypatch.setattr(parsing, "BLOCK_BYTES", 1)
-    monkeypatch.setattr(parsing, "LEAST_BLOCK_ROWS", 100)
+    monkeypatch.setattr(delimited, "BLOCK_ROWS", 100)
     if last == "True":
         with pytest.raises(ArcSurvError, match="'True' in row 1002"):
             column([*range(1000), last])
@@ -81,8 +80,7 @@ def test_blocks_of_rows_are_joined_in_order(last, monkeypatch):
 
 
 def test_text_keeps_its_spelling_in_a_block_without_words(monkeypatch):
-    monkeypatch.setattr(parsing, "BLOCK_BYTES", 1)
-    monkeypatch.setattr(parsing, "LEAST_BLOCK_ROWS", 2)
+    monkeypatch.setattr(delimited, "BLOCK_ROWS", 2)
     cells = ["a", "b", "007", "1.50", "TRUE", "FALSE", "c", "None"]
     assert column(cells, text="x").tolist() == cells
 
@@ -102,7 +100,7 @@ def test_numbers_outnumbered_by_one_word_are_still_numbers():
 
 @pytest.mark.parametrize("form", ["{} days", "${}", "{}%", "({})", "'{}", "{} mg/m2", "USD {}"])
 def test_numbers_with_units_do_not_become_levels(form):
-    with pytest.raises(ArcSurvError, match=r"units.*row 2.*--text x"):
+    with pytest.raises(ArcSurvError, match=r"units.*row 2.*text='x'"):
         column([form.format(number) for number in range(30)])
 
 
@@ -199,5 +197,5 @@ def test_declared_text_is_categorical_and_keeps_its_spelling():
 
 
 def test_an_unlabelled_row_of_sums_is_pointed_out():
-    with pytest.warns(ArcSurvWarning, match="Row 22 holds the sum.*--skip-rows 22"):
+    with pytest.warns(ArcSurvWarning, match="Row 22 holds the sum.*skip_rows=22"):
         column([*range(20), 190])

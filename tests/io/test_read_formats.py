@@ -178,7 +178,7 @@ def test_value_labels(kind, tmp_path):
     }
     path = str(tmp_path / "labelled")
     getattr(pyreadstat, f"write_{kind}")(stored, path, variable_value_labels=labels)
-    with pytest.warns(ArcSurvWarning, match="'site' is read as numbers.*--text site") as caught:
+    with pytest.warns(ArcSurvWarning, match="'site' is read as numbers.*text='site'") as caught:
         assert read_table(path).to_dict("list") == stored.to_dict("list")
     assert len(caught) == 1
     site = read_table(path, text="site").site

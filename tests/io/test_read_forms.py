@@ -27,6 +27,7 @@ def test_header_is_found_without_the_help_of_columns(form, tmp_path):
 
 
 @pytest.mark.parametrize("form", AMBIGUOUS)
+@pytest.mark.usefixtures("on_command_line")
 def test_ambiguous_form_is_refused_until_settled(form, tmp_path):
     case = AMBIGUOUS[form]
     path = case.write(tmp_path)

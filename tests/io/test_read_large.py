@@ -4,19 +4,13 @@ import pandas as pd
 import pytest
 
 from arcsurv import ArcSurvError, read_table
-from arcsurv.io.tables import limits, parsing, records, sources
+from arcsurv.io.tables import delimited, limits
 from tests.io.forms import AMBIGUOUS, COLUMNS, SAME
 
 
 @pytest.fixture
 def as_if_large(monkeypatch):
-    def shrink(stretch=300):
-        monkeypatch.setattr(sources, "LARGE_BYTES", 1)
-        monkeypatch.setattr(records, "STRETCH_BYTES", stretch)
-        monkeypatch.setattr(parsing, "BLOCK_BYTES", 1000)
-        monkeypatch.setattr(parsing, "LEAST_BLOCK_ROWS", 1)
-
-    return shrink
+    return lambda rows=50: monkeypatch.setattr(delimited, "BLOCK_ROWS", rows)
 
 
 @pytest.mark.parametrize("form", SAME)
@@ -28,6 +22,7 @@ def test_each_form_reads_the_same(tmp_path, as_if_large, form):
 
 
 @pytest.mark.parametrize("form", AMBIGUOUS)
+@pytest.mark.usefixtures("on_command_line")
 def test_each_doubt_is_still_named(tmp_path, as_if_large, form):
     as_if_large()
     with pytest.raises(ArcSurvError) as refusal:
@@ -35,11 +30,11 @@ def test_each_doubt_is_still_named(tmp_path, as_if_large, form):
     assert all(part in str(refusal.value) for part in AMBIGUOUS[form].message)
 
 
-def test_quotes_are_paired_alike_wherever_a_stretch_ends(tmp_path, as_if_large):
+def test_quotes_are_paired_alike_wherever_a_block_ends(tmp_path, as_if_large):
     path = tmp_path / "notes.csv"
     path.write_text('note,x\n"a\nb,9\n""c""\n",1\n5" long,2\n "d, e",3\n"f",4\n')
-    for stretch in range(1, 50):
-        as_if_large(stretch)
+    for rows in range(1, 5):
+        as_if_large(rows)
         assert read_table(path).to_dict("list") == {
             "note": ['a\nb,9\n"c"', '5" long', "d, e", "f"],
             "x": [1, 2, 3, 4],
@@ -53,13 +48,13 @@ def test_quotes_are_paired_alike_wherever_a_stretch_ends(tmp_path, as_if_large):
 def test_faults_are_placed_in_the_whole_file(tmp_path, as_if_large, ending, expected):
     path = tmp_path / "faulty.csv"
     path.write_text("arm,x\na,1\nb,2\n" + ending)
-    for stretch in range(1, 25):
-        as_if_large(stretch)
+    for rows in range(1, 4):
+        as_if_large(rows)
         with pytest.raises(ArcSurvError, match=expected):
             read_table(path)
 
 
-def test_the_limit_on_rows_counts_every_stretch(tmp_path, as_if_large, monkeypatch):
+def test_the_limit_on_rows_counts_the_whole_file(tmp_path, as_if_large, monkeypatch):
     as_if_large()
     monkeypatch.setattr(limits, "MAX_ROWS", 100)
     with pytest.raises(ArcSurvError, match="138 rows"):

@@ -141,7 +141,7 @@ def test_one_column():
 
 def test_a_guessed_code_page_is_reported():
     data = "x,город\n1,Москва\n2,Киев\n".encode("cp1251")
-    with pytest.warns(ArcSurvWarning, match="--encoding"):
+    with pytest.warns(ArcSurvWarning, match="encoding="):
         assert read(data).iloc[:, 1].nunique() == 2
     assert read(data, encoding="cp1251")["город"].tolist() == ["Москва", "Киев"]
 
@@ -155,7 +155,7 @@ def test_rows_pasted_in_another_encoding_keep_their_level():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"decimal": ";"}, "--decimal"),
+        ({"decimal": ";"}, "decimal="),
         ({"sep": ";;"}, "one ASCII character"),
         ({"header": 0}, "from 1"),
         ({"header": 9}, "last row is 2"),

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from arcsurv.errors import ArcSurvError, counted, listed
+from arcsurv.errors import ArcSurvError, counted, listed, option
 from arcsurv.io.tables import numerals
 from arcsurv.io.tables.cells import Cells
 from arcsurv.io.tables.layout import RawTable
 from arcsurv.io.tables.levels import categorical, labelled, levels_of, warn_of_codes
 from arcsurv.io.tables.numerals import EXACT_INTEGERS
-from arcsurv.io.tables.options import Options, spelt
+from arcsurv.io.tables.options import Options
 from arcsurv.io.tables.words import MISSING, is_missing_number
 
 # '10 mg' and '20 mg' are levels; more kinds than this are measurements with a unit.
@@ -102,11 +102,8 @@ def _whole_if_possible(values: NDArray[Any]) -> NDArray[Any]:
     if values.dtype.kind != "f":
         return values if values.dtype == np.uint64 else values.astype(np.int64, copy=False)
     values = values.astype(float, copy=False)
-    opening = values[:100]
-    if (opening != np.rint(opening)).any() or not max(values.max(), -values.min()) < EXACT_INTEGERS:
-        return values
-    whole = values.astype(np.int64)
-    return whole if (whole == values).all() else values
+    whole = (values == np.rint(values)).all() and np.abs(values).max() < EXACT_INTEGERS
+    return values.astype(np.int64) if whole else values
 
 
 def _numbers(cells: Cells, present: list[Any], table: RawTable, options: Options) -> Any:
@@ -148,7 +145,7 @@ def _decimal_mark(cells: Cells, written: list[str], table: RawTable) -> str:
         raise ArcSurvError(
             f"Column {cells.name!r} has both a decimal point ({cells.cite(proofs['.'])}) and a "
             f"decimal comma ({cells.cite(proofs[','])}). Mend the file, or read the column as "
-            f"levels with {spelt('text', cells.name)}."
+            f"levels with {option('text', cells.name)}."
         )
     if mark := next(iter(proofs), table.decimal):
         return mark
@@ -157,8 +154,8 @@ def _decimal_mark(cells: Cells, written: list[str], table: RawTable) -> str:
         if point != comma and not (table.trust_points and "," not in cell):
             raise ArcSurvError(
                 f"Column {cells.name!r} has {cells.cite(cell)}, which could be {point} or {comma}. "
-                f"Give the decimal mark: {spelt('decimal', '.')} for {point}, "
-                f"{spelt('decimal', ',')} for {comma}."
+                f"Give the decimal mark: {option('decimal', '.')} for {point}, "
+                f"{option('decimal', ',')} for {comma}."
             )
     return "."
 
@@ -168,12 +165,12 @@ def _refuse_strays(cells: Cells, strays: list[Any], kind: str) -> NoReturn:
     others = (
         f" ({counted(len(rows), 'such cell')}, in rows {listed(rows)})" if len(rows) > 1 else ""
     )
-    missing = spelt("na_values", first if len(first) <= 60 else None)
+    missing = option("na_values", first if len(first) <= 60 else None)
     raise ArcSurvError(
         f"Column {cells.name!r} holds {kind}, but also {cells.cite(strays[0])}{others}. Mend the "
         f"file, or take that as missing with {missing}, leave the row out with "
-        f"{spelt('skip_rows', int(rows[0]))}, or read the column as levels with "
-        f"{spelt('text', cells.name)}."
+        f"{option('skip_rows', int(rows[0]))}, or read the column as levels with "
+        f"{option('text', cells.name)}."
     )
 
 
@@ -185,7 +182,7 @@ def _refuse_quantities(cells: Cells, present: list[Any]) -> None:
         raise ArcSurvError(
             f"Column {cells.name!r} holds numbers with units or other signs, such as "
             f"{cells.cite(example)}. Remove those in the file, or read the column as levels with "
-            f"{spelt('text', cells.name)}."
+            f"{option('text', cells.name)}."
         )
 
 

@@ -2,11 +2,7 @@
 
 import codecs
 
-import numpy as np
-
-from arcsurv.errors import ArcSurvError
-from arcsurv.io.tables.options import spelt
-from arcsurv.io.tables.sources import Content
+from arcsurv.errors import ArcSurvError, option
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
 MARKS = {
@@ -22,11 +18,8 @@ WESTERN = {
 }
 
 
-def to_utf8(data: Content, encoding: str | None) -> tuple[Content, bool]:
+def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, bool]:
     """Return the text, ending in a line feed, and whether its code page is a guess."""
-    if not encoding and _needs_no_change(data):
-        return data, False
-    data = bytes(data)
     encoding = encoding or _wide_encoding(data)
     guessed = False
     if encoding:
@@ -44,16 +37,9 @@ def to_utf8(data: Content, encoding: str | None) -> tuple[Content, bool]:
         line = data.count(b"\n", 0, position) + 1
         raise ArcSurvError(
             f"Line {line} holds a NUL byte, so the file is damaged or in no format that arcsurv "
-            f"reads. Save it again as CSV, or name its encoding with {spelt('encoding')}."
+            f"reads. Save it again as CSV, or name its encoding with {option('encoding')}."
         )
     return data if data.endswith(b"\n") else data + b"\n", guessed
-
-
-def _needs_no_change(data: Content) -> bool:
-    if data[-1:] != b"\n" or data.find(b"\r", 0) >= 0:
-        return False
-    # As signed bytes, NUL and all that is not ASCII lie below 1.
-    return bool(np.frombuffer(data, np.int8).min() > 0)
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -73,12 +59,12 @@ def _recode(data: bytes, encoding: str) -> bytes:
         return data.decode(encoding).encode()
     except LookupError as error:
         raise ArcSurvError(
-            f"There is no text encoding called {encoding!r}. {spelt('encoding')} takes names "
+            f"There is no text encoding called {encoding!r}. {option('encoding')} takes names "
             "such as utf-8, cp1250, cp1251 and shift_jis."
         ) from error
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise ArcSurvError(
             f"Line {line} is not valid {encoding}. Save the file again as UTF-8, or name the "
-            f"right encoding with {spelt('encoding')}."
+            f"right encoding with {option('encoding')}."
         ) from error

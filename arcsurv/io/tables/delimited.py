@@ -1,28 +1,34 @@
 """CSV, TSV and other delimited text."""
 
+import io
 import re
+from concurrent.futures import ThreadPoolExecutor
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from arcsurv.errors import ArcSurvError, counted, listed, warn
+from arcsurv.arrays import IntArray
+from arcsurv.errors import ArcSurvError, counted, listed, option, warn
 from arcsurv.io.tables import layout, limits
-from arcsurv.io.tables.bitmaps import Positions
 from arcsurv.io.tables.decoding import to_utf8
 from arcsurv.io.tables.layout import FOOTER_ROWS, PREVIEW_ROWS, Preview, RawTable
-from arcsurv.io.tables.numerals import is_number, parse
-from arcsurv.io.tables.options import Options, excerpt, spelt
-from arcsurv.io.tables.parsing import Parser
+from arcsurv.io.tables.numerals import EXACT_INTEGERS, parse
+from arcsurv.io.tables.options import Options, excerpt
 from arcsurv.io.tables.records import Records, find_separator, tabs_for_spaces
-from arcsurv.io.tables.sources import Content
-from arcsurv.io.tables.words import is_missing_number
+from arcsurv.io.tables.words import MISSING, MISSING_NUMBER, is_missing_number
+from arcsurv.parallel import worker_count
+from arcsurv.progress import progress_bar
 
 # Keeps the preview of a very wide table quick.
 PREVIEW_CELLS = 100_000
+BLOCK_ROWS = 40_000
+# Earlier versions keep 17 digits, leading zeros included, unless asked for a slower method.
+LOSES_SMALL_NUMBERS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 
 
-def read_delimited(data: Content, options: Options) -> RawTable:
+def read_delimited(data: bytes, options: Options) -> RawTable:
     """Read the wanted columns: plain numbers as numbers, and the others as they are written."""
     data, guessed_encoding = to_utf8(data, options.encoding)
     records, spaced = _split(data, options)
@@ -50,23 +56,66 @@ def read_delimited(data: Content, options: Options) -> RawTable:
         if name not in text
         and all(is_missing_number(c) or _is_plain(c, mark) for c in set(sample[place]))
     }
-
-    sure_of_points = (
-        bool(decimal or trust_points) or records.data.find(b".", records.starts[rows[0]]) < 0
-    )
-    expect_missing = any(
-        is_missing_number(cell) for place in numeric for cell in sample[place][:-1]
-    )
-    wordy = frozenset(p for p in set(places.values()) - numeric if any(map(_is_word, sample[p])))
-    parser = Parser(records, rows, width, mark, sure_of_points, expect_missing, wordy, options)
-    cells = parser.columns(set(places.values()), numeric)
+    cells = _parse(records, rows, width, set(places.values()), numeric, mark, options)
+    sure_of_points = decimal or trust_points or records.data.find(b".", records.starts[rows[0]]) < 0
+    # Where pandas' reading cannot be trusted, each cell has to be judged as it is written.
+    doubtful = {
+        place
+        for place in numeric
+        if cells[place].dtype.kind not in ("if" if sure_of_points else "i")
+        or max(float(cells[place].max()), -float(cells[place].min())) >= EXACT_INTEGERS
+    }
+    cells |= _parse(records, rows, width, doubtful, set(), mark, options)
     named = {name: cells[place] for name, place in places.items()}
     table = pd.DataFrame(named, index=pd.RangeIndex(len(rows)), copy=False)
-    table.index = pd.Index(rows + 1, copy=False)
+    table.index = pd.Index(rows + 1)
     return RawTable(table, text, decimal, trust_points, guessed_encoding=guessed_encoding)
 
 
-def _split(data: Content, options: Options) -> tuple[Records, bool]:
+def _parse(
+    records: Records,
+    rows: IntArray,
+    width: int,
+    places: set[int],
+    numeric: set[int],
+    decimal: str,
+    options: Options,
+) -> dict[int, pd.Series]:
+    """Return the columns at some places, as text unless they are `numeric`."""
+    if not places:
+        return {}
+    missing = list((MISSING | MISSING_NUMBER).difference(options.keep_values))
+
+    def parse_block(start: int) -> pd.DataFrame:
+        text = records.joined(rows[start : start + BLOCK_ROWS], width)
+        exact = LOSES_SMALL_NUMBERS and f"0{decimal}0000000".encode() in text
+        precision: Any = {"float_precision": "round_trip"} if exact else {}
+        return pd.read_csv(
+            io.BytesIO(text),
+            sep=records.sep,
+            decimal=decimal,
+            header=None,
+            usecols=sorted(places),
+            dtype=dict.fromkeys(places - numeric, str),
+            na_values=dict.fromkeys(numeric, missing),
+            keep_default_na=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            low_memory=False,
+            **precision,
+        )
+
+    blocks = []
+    bar = progress_bar("Reading", options.progress, total=len(rows), unit=" rows", unit_scale=True)
+    with bar, ThreadPoolExecutor(worker_count()) as pool:
+        for block in pool.map(parse_block, range(0, len(rows), BLOCK_ROWS)):
+            # Joined with numbers, True and False would pass for 1 and 0.
+            blocks.append(block.astype(dict.fromkeys(block.select_dtypes(bool), object)))
+            bar.update(len(block))
+    return dict(pd.concat(blocks, ignore_index=True).items())
+
+
+def _split(data: bytes, options: Options) -> tuple[Records, bool]:
     """Return the rows, and whether spaces separate their cells."""
     sep = options.sep
     if declared := re.match(rb'"?sep=([\t -~])"?[,;\t]*(?=\n)', data, re.IGNORECASE):
@@ -77,11 +126,11 @@ def _split(data: Content, options: Options) -> tuple[Records, bool]:
     )
 
 
-def _preview(records: Records, rows: Positions) -> Preview:
+def _preview(records: Records, rows: IntArray) -> Preview:
     return {row + 1: records.cells(row) for row in rows.tolist()}
 
 
-def _has_row_names(records: Records, header: int, rows: Positions) -> bool:
+def _has_row_names(records: Records, header: int, rows: IntArray) -> bool:
     """Recognise R's write.table, which starts each row with a quoted name that has no header."""
     if (records.widths[rows] != records.widths[header] + 1).any():
         return False
@@ -94,8 +143,8 @@ def _has_row_names(records: Records, header: int, rows: Positions) -> bool:
 
 
 def _regular_rows(
-    records: Records, rows: Positions, names: list[str], options: Options
-) -> tuple[Positions, int]:
+    records: Records, rows: IntArray, names: list[str], options: Options
+) -> tuple[IntArray, int]:
     """Return the rows to read and the number of columns, having dealt with ragged rows."""
     widths = records.widths[rows]
     named = max((place + 1 for place, name in enumerate(names) if name), default=1)
@@ -115,13 +164,13 @@ def _regular_rows(
         return rows[~ragged], width
     first = numbers[0] - 1
     expected = width if overflowing.any() else usual
-    remedies = [f"leave such rows out with {spelt('ragged', 'drop')}"]
+    remedies = [f"leave such rows out with {option('ragged', 'drop')}"]
     if ragged.all():
         remedies = [
-            f"name the separator with {spelt('sep')} or the row of names with {spelt('header')}"
+            f"name the separator with {option('sep')} or the row of names with {option('header')}"
         ]
     if not overflowing.any():
-        remedies.append(f"take absent cells as missing with {spelt('ragged', 'pad')}")
+        remedies.append(f"take absent cells as missing with {option('ragged', 'pad')}")
     raise ArcSurvError(
         f"Row {first + 1} has {counted(records.widths[first], 'cell')} where {expected} "
         f"{'is' if expected == 1 else 'are'} expected: {excerpt(records.line(first).decode())}. "
@@ -133,7 +182,3 @@ def _regular_rows(
 def _is_plain(cell: str, decimal: str) -> bool:
     """Tell whether a cell is a number that pandas can read."""
     return parse(cell, decimal) is not None and not cell.strip("0123456789+-eE" + decimal)
-
-
-def _is_word(cell: str) -> bool:
-    return not (is_number(cell) or is_missing_number(cell) or cell.lower() in ("true", "false"))

@@ -9,11 +9,11 @@ from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from arcsurv.errors import ArcSurvError, listed, suggestion, warn
+from arcsurv.arrays import IntArray
+from arcsurv.errors import ArcSurvError, listed, option, suggestion, warn
 from arcsurv.io.tables.numerals import is_number, proofs
-from arcsurv.io.tables.options import Options, excerpt, spelt
+from arcsurv.io.tables.options import Options, excerpt
 from arcsurv.io.tables.sources import EMPTY_FILE
 from arcsurv.io.tables.words import fold, is_missing_number
 
@@ -85,7 +85,7 @@ def find_header(preview: Preview, options: Options) -> int:
     if not candidates:
         raise ArcSurvError(
             f"Row {row} looks like data ({listed(preview[row])}), and no row above it names the "
-            f"columns. Add a row of names, or give its number with {spelt('header')}."
+            f"columns. Add a row of names, or give its number with {option('header')}."
         )
     return max(candidates, key=merit)
 
@@ -98,12 +98,12 @@ def _count_numbers(cells: Iterable[str]) -> int:
     return sum(map(is_number, cells))
 
 
-def without_skipped(rows: NDArray[np.intp], last: int, options: Options) -> NDArray[np.intp]:
+def without_skipped(rows: IntArray, last: int, options: Options) -> IntArray:
     """Return the row numbers less those that the caller leaves out."""
     for keyword, numbers in (("skip_rows", options.skip_rows), ("header", [options.header or 0])):
         if max(numbers, default=0) > last:
             raise ArcSurvError(
-                f"{spelt(keyword)} names row {max(numbers)}, but the last row is {last}."
+                f"{option(keyword)} names row {max(numbers)}, but the last row is {last}."
             )
     return rows[~np.isin(rows, options.skip_rows)] if options.skip_rows else rows
 
@@ -127,8 +127,8 @@ def refuse_summary_rows(opening: Preview, closing: Preview, options: Options) ->
         if not any(each[place : place + 1] == [label] for each in others):
             raise ArcSurvError(
                 f"Row {row} starts with {excerpt(label)}, so it looks like a summary of the rows "
-                f"above. Leave it out with {spelt('skip_rows', row)}, or read it as data with "
-                f"{spelt('keep_values', label)}."
+                f"above. Leave it out with {option('skip_rows', row)}, or read it as data with "
+                f"{option('keep_values', label)}."
             )
 
 
@@ -140,16 +140,13 @@ def warn_of_sums(table: pd.DataFrame) -> None:
             continue
         values = np.asarray(table[name].astype(float))
         above, last = values[:-1], values[-1]
-        # The opening rows rule out most columns at no cost.
-        if all(
-            last > 2 * np.fmax.reduce(np.abs(part)) for part in (above[:100], above)
-        ) and np.isclose(last, np.nansum(above), atol=0):
+        if last > 2 * np.fmax.reduce(np.abs(above)) and np.isclose(last, np.nansum(above), atol=0):
             sums.append(name)
     if sums:
         row = int(table.index[-1])
         warn(
             f"Row {row} holds the sum of the rows above it in {listed(sums)}. If it is a row of "
-            f"totals, leave it out with {spelt('skip_rows', row)}."
+            f"totals, leave it out with {option('skip_rows', row)}."
         )
 
 
@@ -209,8 +206,8 @@ def place_of(name: str, names: list[str]) -> int:
         advice = suggestion(name, names)
         if not advice.endswith("?"):
             advice += (
-                f" If those are not the names, give their row with {spelt('header')}, the "
-                f"separator with {spelt('sep')} or the encoding with {spelt('encoding')}."
+                f" If those are not the names, give their row with {option('header')}, the "
+                f"separator with {option('sep')} or the encoding with {option('encoding')}."
             )
         raise ArcSurvError(f"The file has no column {name!r}. {advice}")
     if len(places) == 1:
@@ -224,5 +221,5 @@ def place_of(name: str, names: list[str]) -> int:
     raise ArcSurvError(
         f"Columns {listed(place + 1 for place in places)} share the name {shared!r}. Rename them, "
         f"or call them {shared!r}, {shared + '_2'!r} and so on with "
-        f"{spelt('duplicates', 'number')}."
+        f"{option('duplicates', 'number')}."
     )

@@ -3,13 +3,12 @@
 from numbers import Real
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from arcsurv.errors import ArcSurvError, warn
+from arcsurv.errors import ArcSurvError, option, warn
 from arcsurv.io.tables import numerals
 from arcsurv.io.tables.cells import Cells
-from arcsurv.io.tables.options import Options, spelt
+from arcsurv.io.tables.options import Options
 from arcsurv.io.tables.words import fold
 
 ANSWERS = {"yes", "no", "true", "false"}
@@ -26,10 +25,7 @@ def levels_of(cells: Cells, present: list[Any], options: Options) -> dict[Any, s
     groups: dict[str, list[Any]] = {}
     for key, value in zip(keys, levels, strict=True):
         groups.setdefault(key, []).append(value)
-    sizes = np.bincount(cells.codes + 1, minlength=len(cells.values) + 1)[1:]
-    counts = dict.fromkeys(cells.values, 0)
-    for value, size in zip(cells.values, sizes.tolist(), strict=True):
-        counts[value] += size
+    counts = pd.Series(cells.translated({value: value for value in levels}, object)).value_counts()
     # 'Yes' and 'YES' can only be the same answer.
     merge = options.similar_levels == "merge" or ANSWERS.issuperset(groups)
     for group in groups.values():
@@ -38,10 +34,10 @@ def levels_of(cells: Cells, present: list[Any], options: Options) -> dict[Any, s
             raise ArcSurvError(
                 f"Column {cells.name!r} has {cells.cite(spellings[0])} and "
                 f"{cells.cite(spellings[1])}, which differ only in case, spacing or a full "
-                f"stop. Make them one with {spelt('similar_levels', 'merge')}, or keep them "
-                f"apart with {spelt('similar_levels', 'keep')}."
+                f"stop. Make them one with {option('similar_levels', 'merge')}, or keep them "
+                f"apart with {option('similar_levels', 'keep')}."
             )
-        levels |= dict.fromkeys(group, levels[max(group, key=counts.__getitem__)])
+        levels |= dict.fromkeys(group, levels[max(group, key=counts.get)])
     return levels
 
 
@@ -74,7 +70,7 @@ def warn_of_codes(name: str, column: pd.Series, labels: dict[object, str]) -> No
         warn(
             f"Column {name!r} is read as numbers, though each has a label ({pairs}"
             f"{', ...' if codes[3:] else ''}). If they are categories, read the labels with "
-            f"{spelt('text', name)}."
+            f"{option('text', name)}."
         )
 
 

@@ -33,12 +33,14 @@ def check_expansion(size: int, packed_size: int) -> None:
 
 def check_shape(rows: int, columns: int, *, sheet: bool = False) -> None:
     """Refuse a table that is too long, too wide, or both."""
-    for count, limit, noun in (
-        (rows, MAX_ROWS, "rows"),
-        (columns, MAX_COLUMNS, "columns"),
-        (rows * columns, MAX_SHEET_CELLS if sheet else MAX_CELLS, "cells"),
-    ):
-        if count > limit:
-            raise ArcSurvError(
-                f"The table spans {count:,} {noun}, over the limit of {limit:,}. {REMEDY}"
-            )
+    check_count(rows, MAX_ROWS, "rows")
+    check_count(columns, MAX_COLUMNS, "columns")
+    check_count(rows * columns, MAX_SHEET_CELLS if sheet else MAX_CELLS, "cells")
+
+
+def check_count(count: int, limit: int, noun: str) -> None:
+    """Refuse too many rows, columns or cells."""
+    if count > limit:
+        raise ArcSurvError(
+            f"The table spans {count:,} {noun}, over the limit of {limit:,}. {REMEDY}"
+        )

@@ -1,12 +1,11 @@
-"""What the caller has settled about a file, and how a message offers the rest."""
+"""The options of read_table, checked."""
 
-import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from arcsurv.errors import ArcSurvError, flag_for, listed
+from arcsurv.errors import ArcSurvError, listed, option
 
 CHOICES = {
     "decimal": (".", ","),
@@ -40,20 +39,20 @@ class Options:
         for name, choices in CHOICES.items():
             value = getattr(self, name)
             if value is not None and value not in choices:
-                raise ArcSurvError(f"{spelt(name)} takes one of {listed(choices)}, not {value!r}.")
+                raise ArcSurvError(f"{option(name)} takes one of {listed(choices)}, not {value!r}.")
         sep = self.sep
         if sep is not None and not (
             isinstance(sep, str) and len(sep) == 1 and sep.isascii() and sep not in '"\r\n\0'
         ):
             raise ArcSurvError(
-                f"{spelt('sep')} takes one ASCII character, 'tab' or 'space', not {sep!r}."
+                f"{option('sep')} takes one ASCII character, 'tab' or 'space', not {sep!r}."
             )
         header = () if self.header is None else (self.header,)
         for name, rows in (("header", header), ("skip_rows", self.skip_rows)):
             for row in rows:
                 if isinstance(row, bool) or not isinstance(row, Integral) or row < 1:
                     raise ArcSurvError(
-                        f"{spelt(name)} counts rows from 1, as a spreadsheet does; got {row!r}."
+                        f"{option(name)} counts rows from 1, as a spreadsheet does; got {row!r}."
                     )
 
 
@@ -64,15 +63,6 @@ def several(values: Any) -> tuple[Any, ...]:
     return (
         tuple(values) if isinstance(values, Iterable) and not isinstance(values, str) else (values,)
     )
-
-
-def spelt(keyword: str, value: object = None) -> str:
-    """Spell an option for both kinds of user: ``--text age (text='age')``."""
-    flag = flag_for(keyword)
-    if value is None:
-        return f"{flag} ({keyword}=)"
-    joint = "=" if str(value).startswith("-") else " "
-    return f"{flag}{joint}{shlex.quote(str(value))} ({keyword}={value!r})"
 
 
 def excerpt(cell: object) -> str:

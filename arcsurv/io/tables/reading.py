@@ -5,12 +5,12 @@ from typing import Literal
 
 import pandas as pd
 
-from arcsurv.errors import ArcSurvError, warn
+from arcsurv.errors import ArcSurvError, option, warn
 from arcsurv.io.tables import layout, sources
 from arcsurv.io.tables.columns import typed_column
 from arcsurv.io.tables.delimited import read_delimited
 from arcsurv.io.tables.layout import RawTable
-from arcsurv.io.tables.options import SEPARATOR_NAMES, Options, excerpt, several, spelt
+from arcsurv.io.tables.options import SEPARATOR_NAMES, Options, excerpt, several
 from arcsurv.io.tables.typed import PROGRAMS, read_parquet, read_statistical
 from arcsurv.io.tables.workbooks import read_workbook
 
@@ -26,7 +26,7 @@ FORMATS_OF = {
 
 
 def read_table(
-    path: sources.Source,
+    path: sources.File,
     *,
     columns: str | Iterable[str] | None = None,
     sep: str | None = None,
@@ -135,16 +135,15 @@ def _words(values: object) -> tuple[str, ...]:
     return tuple(map(str, several(values)))
 
 
-def _read_cells(data: sources.Content, options: Options) -> RawTable:
+def _read_cells(data: bytes, options: Options) -> RawTable:
     kind = sources.format_of(data)
     for keyword, formats in FORMATS_OF.items():
         if getattr(options, keyword) is not None and kind not in formats:
             raise ArcSurvError(
-                f"{spelt(keyword)} does not apply to a {FORMAT_NAMES[kind]} file. Leave it out."
+                f"{option(keyword)} does not apply to a {FORMAT_NAMES[kind]} file. Leave it out."
             )
     if kind == "text":
         return read_delimited(data, options)
-    data = bytes(data)
     try:
         if kind == "workbook":
             return read_workbook(data, options)
@@ -154,7 +153,7 @@ def _read_cells(data: sources.Content, options: Options) -> RawTable:
     except (ArcSurvError, MemoryError):
         raise
     except Exception as error:  # The libraries' errors have no common class.
-        encoding = f", or name its encoding with {spelt('encoding')}" if kind in PROGRAMS else ""
+        encoding = f", or name its encoding with {option('encoding')}" if kind in PROGRAMS else ""
         raise ArcSurvError(
             f"This {FORMAT_NAMES[kind]} file cannot be read ({error}). It may be damaged or "
             f"locked by a password: save it again{encoding}."
@@ -169,6 +168,6 @@ def _warn_of_encoding(table: pd.DataFrame) -> None:
             warn(
                 f"The file is not UTF-8, so it was read as Western European (cp1252), which gives "
                 f"{excerpt(example)}. If that is misspelt, name the code page, for example with "
-                f"{spelt('encoding', 'cp1250')}."
+                f"{option('encoding', 'cp1250')}."
             )
             return

@@ -4,26 +4,21 @@ import bz2
 import gzip
 import io
 import lzma
-import mmap
 import os
 import re
 import sys
 import zipfile
 import zlib
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
 from arcsurv.errors import ArcSurvError, counted, listed, suggestion
 from arcsurv.io.tables import limits
 
-Source = str | os.PathLike[str] | IO[bytes]
-# A large file is held in a block of memory that has only some of the methods of bytes.
-Content = bytes | mmap.mmap
+File = str | os.PathLike[str] | IO[bytes]
 
 EMPTY_FILE = "The file is empty. Check that it was saved or exported completely."
-LARGE_BYTES = 1 << 23
 BLOCK_BYTES = 1 << 24
 ZIP = b"PK\x03\x04"
 PACKERS: dict[bytes, Callable[..., Any]] = {
@@ -48,7 +43,7 @@ NOT_TABLES = {
 }
 
 
-def load(source: Source) -> Content:
+def load(source: File) -> bytes:
     """Return the content of a file or stream, unpacked if it is compressed."""
     data = _unpack(_read(source))
     if not re.search(rb"\S", data):
@@ -56,7 +51,7 @@ def load(source: Source) -> Content:
     return data
 
 
-def format_of(data: Content) -> str:
+def format_of(data: bytes) -> str:
     """Return a key of `SIGNATURES`, or 'text'."""
     for kind, signature in NOT_TABLES.items():
         if re.match(signature, data):
@@ -64,7 +59,7 @@ def format_of(data: Content) -> str:
     return next((kind for kind, start in SIGNATURES.items() if re.match(start, data)), "text")
 
 
-def _read(source: Source) -> Content:
+def _read(source: File) -> bytes:
     if isinstance(source, str) and source == "-":
         source = sys.stdin.buffer
     if not isinstance(source, str | os.PathLike):
@@ -79,22 +74,10 @@ def _read(source: Source) -> Content:
         with path.open("rb") as file:
             if not path.is_file():  # A pipe has no size to check beforehand.
                 return _drain(file, limits.check_bytes)
-            limits.check_bytes(size := path.stat().st_size)
-            return _read_whole(file, size)
+            limits.check_bytes(path.stat().st_size)
+            return file.read()
     except OSError as error:
         raise ArcSurvError(f"Cannot read '{source}': {error.strerror}. {_advice(path)}") from error
-
-
-def _read_whole(file: io.BufferedReader, size: int) -> Content:
-    """Read into huge pages where there are some: most of a plain read goes on page faults."""
-    if size >= LARGE_BYTES and hasattr(mmap, "MADV_HUGEPAGE"):
-        with suppress(OSError):
-            memory = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
-            memory.madvise(mmap.MADV_HUGEPAGE)
-            if file.readinto(memory) == size and not file.read(1):
-                return memory
-        file.seek(0)
-    return file.read()
 
 
 def _advice(path: Path) -> str:
@@ -113,11 +96,10 @@ def _drain(stream: IO[bytes], check: Callable[[int], None]) -> bytes:
     return content.getvalue()
 
 
-def _unpack(data: Content) -> Content:
+def _unpack(data: bytes) -> bytes:
     def check(size: int) -> None:
         limits.check_expansion(size, len(data))
 
-    unpacked: Content
     try:
         for signature, opener in PACKERS.items():
             if re.match(signature, data):
@@ -143,7 +125,7 @@ def _unpack(data: Content) -> Content:
     return unpacked
 
 
-def _unzip(data: Content, check: Callable[[int], None]) -> Content:
+def _unzip(data: bytes, check: Callable[[int], None]) -> bytes:
     """Return the one file in an archive. Anything else, a workbook too, is returned as it is."""
     if not re.match(ZIP, data):
         return data

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arcsurv.errors import ArcSurvError, import_extra, listed, suggestion
+from arcsurv.errors import ArcSurvError, import_extra, listed, option, suggestion
 from arcsurv.io.tables import layout, limits
 from arcsurv.io.tables.layout import FOOTER_ROWS, PREVIEW_ROWS, Preview, RawTable
-from arcsurv.io.tables.options import Options, spelt
+from arcsurv.io.tables.options import Options
 from arcsurv.io.tables.sources import ZIP
 from arcsurv.io.tables.words import fold
 
-Grid = list[list[Any]]
+Sheet = list[list[Any]]
 
 # A cell past column Z that has content; an empty one closes its own tag.
 FAR_CELL = re.compile(rb' r="([A-Z]{2,3})\d+"[^>]*+(?<!/)>')
@@ -36,19 +36,19 @@ def read_workbook(data: bytes, options: Options) -> RawTable:
         and sheet.typ == calamine.SheetTypeEnum.WorkSheet
     ]
     if options.sheet is None:
-        grid = _only_table({name: _grid(book, name) for name in visible}, options)
+        sheet = _only_table({name: _rows_of(book, name) for name in visible}, options)
     else:
-        grid = _grid(book, _sheet_name(book.sheet_names, options.sheet))
+        sheet = _rows_of(book, _sheet_name(book.sheet_names, options.sheet))
 
-    filled = np.flatnonzero([any(map(_as_text, cells)) for cells in grid]) + 1
-    rows = layout.without_skipped(filled, len(grid), options)
-    header = layout.find_header(_preview(grid, rows[:PREVIEW_ROWS]), options)
+    filled = np.flatnonzero([any(map(_as_text, cells)) for cells in sheet]) + 1
+    rows = layout.without_skipped(filled, len(sheet), options)
+    header = layout.find_header(_preview(sheet, rows[:PREVIEW_ROWS]), options)
     rows = rows[rows > header]
     layout.require_rows(len(rows))
-    opening = _preview(grid, rows[:PREVIEW_ROWS])
-    layout.refuse_summary_rows(opening, _preview(grid, rows[-FOOTER_ROWS:]), options)
-    places, text = layout.choose_columns([_as_text(cell) for cell in grid[header - 1]], options)
-    body = [grid[row - 1] for row in rows]
+    opening = _preview(sheet, rows[:PREVIEW_ROWS])
+    layout.refuse_summary_rows(opening, _preview(sheet, rows[-FOOTER_ROWS:]), options)
+    places, text = layout.choose_columns([_as_text(cell) for cell in sheet[header - 1]], options)
+    body = [sheet[row - 1] for row in rows]
     columns = {name: [_plain(cells[place]) for cells in body] for name, place in places.items()}
     return RawTable(pd.DataFrame(columns, index=rows, dtype=object), text, options.decimal)
 
@@ -68,7 +68,7 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - ord("@")) * 26**power for power, letter in enumerate(reversed(letters)))
 
 
-def _grid(book: Any, name: str) -> Grid:
+def _rows_of(book: Any, name: str) -> Sheet:
     sheet = book.get_sheet_by_name(name)
     limits.check_shape(sheet.total_height, sheet.total_width, sheet=True)
     return sheet.to_python(skip_empty_area=False)
@@ -84,27 +84,27 @@ def _sheet_name(names: list[str], sheet: str | int) -> str:
     return name
 
 
-def _only_table(grids: dict[str, Grid], options: Options) -> Grid:
+def _only_table(sheets: dict[str, Sheet], options: Options) -> Sheet:
     """Return the one sheet that could be meant."""
     wanted = {fold(name) for name in options.columns or ()}
 
-    def merit(grid: Grid) -> tuple[int, bool, bool]:
-        rows = [{fold(_as_text(cell)) for cell in cells} - {""} for cells in grid[:PREVIEW_ROWS]]
+    def merit(sheet: Sheet) -> tuple[int, bool, bool]:
+        rows = [{fold(_as_text(cell)) for cell in cells} - {""} for cells in sheet[:PREVIEW_ROWS]]
         matches = max((len(wanted & cells) for cells in rows), default=0)
-        return matches, sum(len(cells) > 1 for cells in rows) > 1, bool(grid)
+        return matches, sum(len(cells) > 1 for cells in rows) > 1, bool(sheet)
 
-    merits = {name: merit(grid) for name, grid in grids.items() if grid}
+    merits = {name: merit(sheet) for name, sheet in sheets.items() if sheet}
     best = [name for name in merits if merits[name] == max(merits.values())]
     if len(best) > 1:
         raise ArcSurvError(
             f"The table could be on any of the sheets {listed(best, 12)}. Choose one, for example "
-            f"with {spelt('sheet', best[0])}."
+            f"with {option('sheet', best[0])}."
         )
-    return grids[best[0]] if best else []
+    return sheets[best[0]] if best else []
 
 
-def _preview(grid: Grid, rows: Any) -> Preview:
-    return {row: [_as_text(cell) for cell in grid[row - 1]] for row in rows.tolist()}
+def _preview(sheet: Sheet, rows: Any) -> Preview:
+    return {row: [_as_text(cell) for cell in sheet[row - 1]] for row in rows.tolist()}
 
 
 def _as_text(cell: object) -> str:
