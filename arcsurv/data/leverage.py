@@ -20,7 +20,7 @@ _DECILE = float(special.ndtri(0.9))
 
 
 @dataclass(frozen=True)
-class _Gauge:
+class _RobustScale:
     """Maps one variable, however skewed, to about a standard normal."""
 
     factor: Factor
@@ -29,16 +29,16 @@ class _Gauge:
     above: float
     skew: float
     #: A value that many rows share, such as the zero of a count. It is never unusual.
-    spike: float
+    point_mass: float
 
     @classmethod
-    def learn(cls, factor: Factor, x: FloatArray, weights: FloatArray) -> "_Gauge | None":
+    def learn(cls, factor: Factor, x: FloatArray, weights: FloatArray) -> "_RobustScale | None":
         values, codes = np.unique(x, return_inverse=True)
         if len(values) < FEWEST_DISTINCT:
             return None
-        mass, spike = np.bincount(codes, weights), np.nan
+        mass, point_mass = np.bincount(codes, weights), np.nan
         if mass.max() > mass.sum() / 4:
-            spike, mass[mass.argmax()] = values[mass.argmax()], 0
+            point_mass, mass[mass.argmax()] = values[mass.argmax()], 0
         # The mean of the two one-sided quantiles, which treats x and -x alike.
         share = np.cumsum(mass) / mass.sum()
         low, median, high = values[
@@ -47,9 +47,9 @@ class _Gauge:
         step = np.median(np.diff(values))
         below, above = max(median - low, step), max(high - median, step)
         skew = np.log(above / below) / _DECILE
-        # Skew within a standard error of none is noise, and would blunt the gauge.
+        # Shrink the skewness by about a standard error, so that noise cannot hide outliers.
         skew = np.sign(skew) * max(abs(skew) - 1.3 / np.sqrt(mass.sum()), 0)
-        return cls(factor, median, below, above, skew, spike)
+        return cls(factor, median, below, above, skew, point_mass)
 
     def scores(self, x: FloatArray) -> FloatArray:
         gap = x - self.median
@@ -59,14 +59,14 @@ class _Gauge:
             # The long side is read on the log scale of a lognormal with these deciles.
             logged = np.log1p(np.expm1(g * _DECILE) * deciles) / g
             scores = np.where(gap * self.skew > 0, logged, scores)
-        return np.where(x == self.spike, 0, np.sign(gap) * scores)
+        return np.where(x == self.point_mass, 0, np.sign(gap) * scores)
 
 
 @dataclass(frozen=True)
 class Leverage:
     """A robust distance over the continuous covariates, and the weights that follow from it."""
 
-    gauges: tuple[_Gauge, ...]
+    scales: tuple[_RobustScale, ...]
     precision: FloatArray
 
     @classmethod
@@ -76,25 +76,26 @@ class Leverage:
         """Measure where the bulk of these rows lies."""
         weights = np.ones(len(table)) if frequency is None else frequency
         found = (
-            _Gauge.learn(f, _values(f, table), weights) for f in _variables(design_spec, table)
+            _RobustScale.learn(f, _values(f, table), weights)
+            for f in _variables(design_spec, table)
         )
-        gauges = tuple(filter(None, found))
+        scales = tuple(filter(None, found))
         # Clipping keeps wrong values from shaping the correlations that are to expose them.
-        scores = np.clip(cls(gauges, np.eye(0))._scores(table), -2, 2)
+        scores = np.clip(cls(scales, np.eye(0))._scores(table), -2, 2)
         products = (scores * weights) @ scores.T
         spread = np.sqrt(np.diag(products))
         # Shrinking keeps nearly collinear variables from making every row look far away.
-        correlation = 0.9 * products / np.outer(spread, spread) + 0.1 * np.eye(len(gauges))
-        return cls(gauges, np.linalg.inv(correlation))
+        correlation = 0.9 * products / np.outer(spread, spread) + 0.1 * np.eye(len(scales))
+        return cls(scales, np.linalg.inv(correlation))
 
     @property
     def cut_off(self) -> float:
         """The squared distance within which 99% of normal rows lie."""
-        return float(special.chdtri(len(self.gauges), 0.01))
+        return float(special.chdtri(len(self.scales), 0.01))
 
     def _scores(self, table: Table) -> FloatArray:
-        scores = [gauge.scores(_values(gauge.factor, table)) for gauge in self.gauges]
-        return np.array(scores).reshape(len(self.gauges), len(table))
+        scores = [scale.scores(_values(scale.factor, table)) for scale in self.scales]
+        return np.array(scores).reshape(len(self.scales), len(table))
 
     def squared_distances(self, table: Table) -> FloatArray:
         """Return each row's squared distance, which is about χ² for ordinary rows."""
@@ -103,7 +104,7 @@ class Leverage:
 
     def weights(self, table: Table) -> FloatArray:
         """Return 1 up to the 99% cut-off, falling smoothly to 0 at twice that distance."""
-        if not self.gauges or not len(table):
+        if not self.scales or not len(table):
             return np.ones(len(table))
         excess = np.clip(np.sqrt(self.squared_distances(table) / self.cut_off) - 1, 0, 1)
         return (1 - excess**2) ** 2

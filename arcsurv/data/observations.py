@@ -157,7 +157,9 @@ def _times(table: Table, formula: ModelFormula, options: RowOptions) -> tuple[di
             open_ended = (values == np.inf) & (role == "right_truncation")
             check_times(np.where(open_ended, 0.0, values), labels[role], table)
     durations = [labels[role] for role, column in times.items() if is_duration(column)]
-    numbers = [labels[r] for r, c in times.items() if durations and not is_duration(c) and _says(c)]
+    numbers = [
+        labels[r] for r, c in times.items() if durations and not is_duration(c) and _has_unit(c)
+    ]
     if durations and numbers:
         raise ArcSurvError(
             f"{durations[0]!r} is a timedelta, but {numbers[0]!r} is a number of unknown unit. "
@@ -171,7 +173,7 @@ def _times(table: Table, formula: ModelFormula, options: RowOptions) -> tuple[di
     return parts, bool(durations)
 
 
-def _says(column: Any) -> bool:
+def _has_unit(column: Any) -> bool:
     """Return whether any value depends on the unit."""
     values = np.asarray(column, dtype=float)
     return bool(np.any(np.isfinite(values) & (values != 0)))

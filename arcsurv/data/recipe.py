@@ -9,7 +9,7 @@ from arcsurv.data.sample import RowCounts, Sample
 from arcsurv.errors import ArcSurvError, counted, warn
 from arcsurv.formula.design_spec import Covariates, DesignSpec
 from arcsurv.formula.model_formula import ModelFormula
-from arcsurv.formula.pitfalls import slips
+from arcsurv.formula.pitfalls import likely_mistakes
 from arcsurv.formula.table import Source, Table
 
 
@@ -29,32 +29,34 @@ class Recipe:
     ) -> tuple["Recipe", Sample, RowCounts]:
         """Return the recipe that a table defines, with its sample and row counts."""
         _refuse_conflicts(formula, options)
-        seen = observe(source, formula, options)
-        require_rows(seen.row_counts)
-        design_spec, covariates = DesignSpec.learn(formula, seen.table)
-        for message in slips(formula, seen.table):
+        observed = observe(source, formula, options)
+        require_rows(observed.row_counts)
+        design_spec, covariates = DesignSpec.learn(formula, observed.table)
+        for message in likely_mistakes(formula, observed.table):
             warn(message)
         leverage = None
         if options.resist_leverage:
-            leverage = Leverage.learn(design_spec, seen.table, seen.parts.get("frequency"))
-            if not leverage.gauges:
+            leverage = Leverage.learn(design_spec, observed.table, observed.parts.get("frequency"))
+            if not leverage.scales:
                 warn(
                     "resist_leverage=True discounts no row: no covariate is continuous, with at "
                     f"least {FEWEST_DISTINCT} distinct values."
                 )
-        recipe = cls(formula, options, design_spec, leverage, seen.in_days)
-        return recipe, *recipe._finish(seen, covariates)
+        recipe = cls(formula, options, design_spec, leverage, observed.in_days)
+        return recipe, *recipe._finish(observed, covariates)
 
     def apply(self, data: Any) -> tuple[Sample, RowCounts]:
         """Return the sample and row counts of another piece of the same table."""
-        seen = observe(Source(data), self.formula, self.options)
-        return self._finish(seen, self.design_spec.covariates(seen.table))
+        observed = observe(Source(data), self.formula, self.options)
+        return self._finish(observed, self.design_spec.covariates(observed.table))
 
-    def _finish(self, seen: Observations, covariates: Covariates) -> tuple[Sample, RowCounts]:
-        sample = Sample(covariates, _own_columns(seen, self.design_spec, covariates), **seen.parts)
+    def _finish(self, observed: Observations, covariates: Covariates) -> tuple[Sample, RowCounts]:
+        sample = Sample(
+            covariates, _own_columns(observed, self.design_spec, covariates), **observed.parts
+        )
         if self.leverage:
-            sample = replace(sample, leverage=self.leverage.weights(seen.table))
-        return sample, sample.count(seen.row_counts)
+            sample = replace(sample, leverage=self.leverage.weights(observed.table))
+        return sample, sample.count(observed.row_counts)
 
 
 def require_rows(row_counts: RowCounts) -> None:
@@ -85,14 +87,14 @@ def _refuse_conflicts(formula: ModelFormula, options: RowOptions) -> None:
             )
 
 
-def _own_columns(seen: Observations, design_spec: DesignSpec, covariates: Covariates) -> Table:
+def _own_columns(observed: Observations, design_spec: DesignSpec, covariates: Covariates) -> Table:
     """Return the covariate columns, safe from later changes to the user's table."""
     plain = {f.expression.label for f in design_spec.scale.factors if f.expression.is_column}
     in_design = dict(zip(design_spec.scale.names, covariates.scale, strict=True))
     columns = {
         name: in_design[name]
-        if name in plain and name in in_design and seen.table.columns[name].dtype == float
-        else seen.table.columns[name].copy()
+        if name in plain and name in in_design and observed.table.columns[name].dtype == float
+        else observed.table.columns[name].copy()
         for name in design_spec.columns
     }
-    return Table(columns, seen.table.labels)
+    return Table(columns, observed.table.labels)

@@ -137,10 +137,10 @@ def _screen_part(
         # Bonferroni's bound, over the rows and the two tails.
         log_p = np.minimum(long, short) + np.log(2 * subjects)
         kinds = np.where(long < short, _LONG, _SHORT)
-        if leverage.gauges and len(sample):
+        if leverage.scales and len(sample):
             distances = leverage.squared_distances(sample.table)
             far = np.flatnonzero(distances > 4 * leverage.cut_off)
-            log_far = np.log(subjects * special.chdtrc(len(leverage.gauges), distances[far]))
+            log_far = np.log(subjects * special.chdtrc(len(leverage.scales), distances[far]))
             far, log_far = (each[log_far < np.log(alpha)] for each in (far, log_far))
             # A wrong covariate makes the time look wrong too, so it is named first.
             kinds[far], log_p[far] = _UNUSUAL, np.minimum(log_p[far], log_far)

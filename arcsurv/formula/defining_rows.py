@@ -14,7 +14,7 @@ from arcsurv.formula.table import Table
 from arcsurv.formula.terms import MOST_COLUMNS, too_many_columns
 
 
-def witnesses(formula: ModelFormula, table: Table) -> BoolArray:
+def defining_rows(formula: ModelFormula, table: Table) -> BoolArray:
     """Return a row for each level, and the extremes of whatever goes into a transform."""
     chosen = np.zeros(len(table), dtype=bool)
     chosen[:1] = True

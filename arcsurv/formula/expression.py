@@ -31,7 +31,9 @@ class Expression:
     def read(cls, text: str, available: Collection[str] | None) -> "Expression":
         """Find an expression's columns among those available."""
         nodes = ast.walk(syntax.resolve(text, available))
-        return cls(text, tuple({n.name: None for n in nodes if isinstance(n, syntax.Column)}))
+        return cls(
+            text, tuple({n.name: None for n in nodes if isinstance(n, syntax.ColumnReference)})
+        )
 
     @classmethod
     def of_column(cls, name: str) -> "Expression":
@@ -180,7 +182,9 @@ class _MakeRunnable(ast.NodeTransformer):
     def __init__(self) -> None:
         self.stateful_calls = 0
 
-    def visit_Column(self, node: syntax.Column, as_levels: bool = False) -> ast.expr:
+    def visit_ColumnReference(
+        self, node: syntax.ColumnReference, as_levels: bool = False
+    ) -> ast.expr:
         return _call("_column", ast.Constant(node.name), ast.Constant(as_levels))
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
@@ -203,8 +207,10 @@ class _MakeRunnable(ast.NodeTransformer):
             return self.generic_visit(node)  # type: ignore[return-value]
         sides = []
         for side in (node.left, *node.comparators):
-            inputs = [self.visit(n) for n in ast.walk(side) if isinstance(n, syntax.Column)]
-            computed = inputs and not isinstance(side, syntax.Column)
+            inputs = [
+                self.visit(n) for n in ast.walk(side) if isinstance(n, syntax.ColumnReference)
+            ]
+            computed = inputs and not isinstance(side, syntax.ColumnReference)
             side = self.visit(side)
             sides.append(
                 _call("_defined", side, ast.List(inputs, ast.Load())) if computed else side
@@ -215,7 +221,9 @@ class _MakeRunnable(ast.NodeTransformer):
         name = syntax.dotted_name(node.func)
         if name in CATEGORISING:
             node.args = [
-                self.visit_Column(each, as_levels=True) if isinstance(each, syntax.Column) else each
+                self.visit_ColumnReference(each, as_levels=True)
+                if isinstance(each, syntax.ColumnReference)
+                else each
                 for each in node.args
             ]
         self.generic_visit(node)

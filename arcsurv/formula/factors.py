@@ -109,10 +109,10 @@ class Factor:
         # The last entry serves the code -1, of an undefined value.
         codes = np.array([*(places.get(each, -1) for each in values.categories), -1])[values.codes]
         if (unknown := codes < 0).any():
-            strangers = listed(values[unknown].unique())
+            unseen = listed(values[unknown].unique())
             table.refuse(
                 unknown,
-                f"{self.expression.label!r} has the unknown level {strangers}",
+                f"{self.expression.label!r} has the unknown level {unseen}",
                 f"The model's levels are {listed(places, 12)}: use one, or leave those rows out.",
             )
         return codes

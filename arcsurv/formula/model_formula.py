@@ -141,7 +141,7 @@ def _cluster(calls: list[Expression]) -> Expression | None:
     match [syntax.resolve(call.text, call.columns) for call in calls]:
         case []:
             return None
-        case [ast.Call(args=[syntax.Column(name=name)], keywords=[])]:
+        case [ast.Call(args=[syntax.ColumnReference(name=name)], keywords=[])]:
             return Expression.of_column(name)
     raise ArcSurvError(
         "A formula takes one cluster(), of one column. Make that column in the data."

@@ -17,8 +17,8 @@ from arcsurv.formula.table import Table, occurring_levels
 _MOST_LABELS = 1000
 
 
-def slips(formula: ModelFormula, table: Table) -> Iterator[str]:
-    """Yield a warning for each likely slip."""
+def likely_mistakes(formula: ModelFormula, table: Table) -> Iterator[str]:
+    """Yield a warning for each likely mistake."""
     outcomes = [part for role, part in formula.response.parts.items() if role != "entry"]
     covariates = set(columns_of(formula.covariates))
     for part in outcomes:
@@ -64,7 +64,7 @@ def _words_sought(expression: Expression) -> Iterator[tuple[str, str]]:
     for node in ast.walk(syntax.resolve(expression.text, expression.columns)):
         match node:
             case ast.Compare(
-                left=syntax.Column(name=name),
+                left=syntax.ColumnReference(name=name),
                 ops=[ast.Eq() | ast.NotEq()],
                 comparators=[ast.Constant(value=str(word))],
             ):

@@ -74,7 +74,7 @@ def dotted_name(node: ast.AST) -> str | None:
     return None
 
 
-class Column(ast.expr):
+class ColumnReference(ast.expr):
     """A tree node for a column of the data."""
 
     _fields = ("name",)
@@ -120,18 +120,18 @@ class _FindColumns(ast.NodeTransformer):
 
     visit_Name = visit_Attribute
 
-    def _column(self, name: str) -> Column:
+    def _column(self, name: str) -> ColumnReference:
         if self.available is not None and name not in self.available:
             # Python reads the micro sign in a name as the Greek letter, and so on.
             alike = [each for each in self.available if normalize("NFKC", each) == name]
             if len(alike) != 1:
                 raise no_such_column(name, self.available)
             name = alike[0]
-        return Column(name=name)  # type: ignore[call-arg]
+        return ColumnReference(name=name)  # type: ignore[call-arg]
 
 
 def resolve(text: str, available: Collection[str] | None) -> ast.expr:
-    """Return an expression's tree, with each column as a ``Column`` node."""
+    """Return an expression's tree, with each column as a ``ColumnReference`` node."""
     try:
         return _FindColumns(available).visit(parse(text))
     except RecursionError:
@@ -149,7 +149,7 @@ def unsafe_parts(node: ast.AST, literals: bool = False) -> Iterator[str]:
     Text and lists (``literals``) are kept out of arithmetic, where "a" * 10**12 takes the memory.
     """
     match node:
-        case Column() | ast.Constant(value=None | int() | float()):
+        case ColumnReference() | ast.Constant(value=None | int() | float()):
             return
         case ast.Constant(value=str()) if literals:
             return

@@ -19,7 +19,7 @@ from arcsurv.data.observations import RowOptions, complete_rows, observe
 from arcsurv.data.recipe import Recipe, require_rows
 from arcsurv.data.sample import RowCounts, Sample
 from arcsurv.errors import ON_COMMAND_LINE, ArcSurvError
-from arcsurv.formula.defining_rows import witnesses
+from arcsurv.formula.defining_rows import defining_rows
 from arcsurv.formula.design_spec import Covariates
 from arcsurv.formula.model_formula import ModelFormula
 from arcsurv.formula.table import Source, no_such_column
@@ -97,7 +97,7 @@ class _Draw(NamedTuple):
     """Random rows, the other rows that the formula must see, and the counts of all."""
 
     random: pd.DataFrame
-    witnesses: pd.DataFrame
+    defining: pd.DataFrame
     row_counts: RowCounts
 
 
@@ -119,7 +119,7 @@ def read_partitions(
     require_rows(draw.row_counts)
 
     recipe, sample, _ = Recipe.learn(
-        Source(_together(draw.random, draw.witnesses)), formula, options
+        Source(_together(draw.random, draw.defining)), formula, options
     )
     pieces = frames.transformed(recipe.apply)
     # Only now can the discounted rows be counted.
@@ -150,16 +150,16 @@ def _draw(formula: ModelFormula, options: RowOptions, share: float, frame: pd.Da
     seen = observe(Source(frame), formula, options)
     usable = np.flatnonzero(seen.kept)
     drawn = np.random.default_rng(len(frame)).uniform(size=len(usable)) < share
-    others = witnesses(formula, seen.table) & ~drawn
+    others = defining_rows(formula, seen.table) & ~drawn
     bare = Sample(Covariates({"scale": np.empty((0, len(usable)))}), seen.table, **seen.parts)
     return _Draw(frame.take(usable[drawn]), frame.take(usable[others]), bare.count(seen.row_counts))
 
 
 def _merge(formula: ModelFormula, *draws: _Draw) -> _Draw:
-    random, candidates, tallies = zip(*draws, strict=True)
+    random, candidates, counts = zip(*draws, strict=True)
     pooled = _together(*candidates)
-    chosen = witnesses(formula, Source(pooled).table(formula.columns))
-    return _Draw(_together(*random), pooled[chosen], reduce(add, tallies))
+    chosen = defining_rows(formula, Source(pooled).table(formula.columns))
+    return _Draw(_together(*random), pooled[chosen], reduce(add, counts))
 
 
 def _together(*frames: pd.DataFrame) -> pd.DataFrame:

@@ -183,7 +183,7 @@ def test_level_with_no_events_is_named_and_spoils_nothing_else(family):
     assert_allclose(found.bse.drop("g[T.c]"), without.bse, rtol=1e-3)
 
 
-def test_likely_slips_are_warned_of():
+def test_likely_mistakes_are_warned_of():
     warned("'time' is on both sides", DATA, "x + time")
     warned("'site' holds 'north', 'north '", changed(DATA, "site", [100], "north "), "site")
     warned("'site' holds 'North', 'north'", changed(DATA, "site", [100], "North"), "site")
