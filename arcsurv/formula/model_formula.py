@@ -8,9 +8,9 @@ from arcsurv.errors import ArcSurvError
 from arcsurv.formula import syntax
 from arcsurv.formula.expression import Expression
 from arcsurv.formula.response import Response
+from arcsurv.formula.syntax import sides
 from arcsurv.formula.terms import RightSide, Term, read_right_side
 
-LONGEST_FORMULA = 50_000
 # The one column that '.' stands for while the real ones are unknown.
 _STAND_IN = "<other columns>"
 
@@ -109,24 +109,6 @@ class ModelFormula:
 def columns_of(expressions: Collection[Expression]) -> list[str]:
     """Return the columns that these expressions read, each once."""
     return list({name: None for each in expressions for name in each.columns})
-
-
-def sides(formula: str) -> tuple[str, str]:
-    """Return the text on each side of the ~; without one, it is all right side."""
-    if not isinstance(formula, str) or len(formula) > LONGEST_FORMULA:
-        raise ArcSurvError(
-            f"A formula must be text of at most {LONGEST_FORMULA:,} characters, such as "
-            '"time + event ~ age + treat".'
-        )
-    # R's power is ^, which in Python is exclusive-or and binds less tightly than +.
-    text = syntax.outside_quotes(formula, lambda s: s.replace("^", "**").replace("\n", " "))
-    # A ~ inside brackets is Python's "not".
-    depth = 0
-    for place, character in enumerate(syntax.blank_quotes(text)):
-        depth += (character in "([{") - (character in ")]}")
-        if character == "~" and depth == 0:
-            return text[:place], text[place + 1 :]
-    return "", text
 
 
 def _only_right(name: str, formula: str) -> str:

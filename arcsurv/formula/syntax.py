@@ -9,6 +9,7 @@ from arcsurv.errors import ArcSurvError, suggestion
 from arcsurv.formula.functions import CONTRASTS, FOR_R_FUNCTION, FUNCTIONS, MODULES, SAFE_NAMES
 from arcsurv.formula.table import no_such_column
 
+LONGEST_FORMULA = 50_000
 _QUOTED = re.compile(r"""(`[^`]*`|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')""")
 # Stands for a backticked name, which Python cannot parse; the name's bytes follow in hex.
 _ALIAS = "_quoted_"
@@ -24,6 +25,24 @@ def outside_quotes(text: str, change: Callable[[str], str]) -> str:
 def blank_quotes(text: str) -> str:
     """Return the text with spaces over everything in quotes or backticks."""
     return _QUOTED.sub(lambda quoted: " " * len(quoted[0]), text)
+
+
+def sides(formula: str) -> tuple[str, str]:
+    """Return the text on each side of the ~; without one, it is all right side."""
+    if not isinstance(formula, str) or len(formula) > LONGEST_FORMULA:
+        raise ArcSurvError(
+            f"A formula must be text of at most {LONGEST_FORMULA:,} characters, such as "
+            '"time + event ~ age + treat".'
+        )
+    # R's power is ^, which in Python is exclusive-or and binds less tightly than +.
+    text = outside_quotes(formula, lambda s: s.replace("^", "**").replace("\n", " "))
+    # A ~ inside brackets is Python's "not".
+    depth = 0
+    for place, character in enumerate(blank_quotes(text)):
+        depth += (character in "([{") - (character in ")]}")
+        if character == "~" and depth == 0:
+            return text[:place], text[place + 1 :]
+    return "", text
 
 
 def refuse_r_functions(text: str) -> None:

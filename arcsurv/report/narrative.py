@@ -4,6 +4,7 @@ import numpy as np
 
 from arcsurv.diagnostics.outliers import A_FEW, suspects
 from arcsurv.errors import counted
+from arcsurv.formula.event_names import coding_note
 from arcsurv.inference.analysis import Analysis, Suspects
 from arcsurv.inference.hypotheses import tail_test
 from arcsurv.report.numbers import decimals_for, fixed, nonzero, p_phrase, significant
@@ -54,6 +55,8 @@ def rows_used(analysis: Analysis) -> str:
         f"{used}: {'; '.join([', '.join(kinds), *window])}.",
         f"Dropped: {', '.join(dropped)}." if dropped else "None dropped.",
     ]
+    if note := coding_note(spec.formula):
+        sentences.append(note)
     if row_counts.zero_bounded:
         events = counted(row_counts.zero_bounded, "event")
         sentences.append(f"{events} at time 0 left-censored at {spec.zero_bound:g}.")
