@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -60,6 +60,9 @@ class ArcSurvReg:
     nu: float | None = None
     shape: float | None = None
     shape_formula: str | None = None
+
+    #: How the warnings begin that a subclass expects, and so does not issue.
+    _expected_warnings: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
         family = family_named(self.family)
@@ -168,7 +171,8 @@ class ArcSurvReg:
         )
         analysis = Analysis(spec, recipe.design_spec, fit, training, progress)
         for message in fit_warnings(analysis):
-            warn(message)
+            if not message.startswith(self._expected_warnings):
+                warn(message)
         return ArcSurvResults(analysis)
 
     @property

@@ -86,24 +86,26 @@ def counting_passes(label: str, show: bool | None) -> Iterator[None]:
             _passes.reset(token)
 
 
-_controller = cache(ThreadpoolController)
-_blas_lock = threading.Lock()
-_blas_limits: list[Any] = []
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+_blas_limited = threading.Lock()
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Keep BLAS from starting threads of its own, which would compete with ours.
 
-    The limit is the whole process's, so the first to enter sets it and the last to leave lifts it.
+    The limit is usually the whole process's, and only the thread that set it can be sure to lift
+    it. So one caller holds it at a time, and the others, nested or not, go on under that one's.
     """
-    with _blas_lock:
-        _blas_limits.append(
-            None if _blas_limits else _controller().limit(limits=1, user_api="blas")
-        )
-    try:
+    if not _blas_limited.acquire(blocking=False):
         yield
+        return
+    try:
+        with _blas().limit(limits=1):
+            yield
     finally:
-        with _blas_lock:
-            if limit := _blas_limits.pop():
-                limit.restore_original_limits()
+        _blas_limited.release()

@@ -1,6 +1,5 @@
 """A scikit-learn estimator, scored by held-out log-likelihood."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy import sparse
 from arcsurv.arrays import FloatArray
 from arcsurv.data.observations import RowOptions
 from arcsurv.data.recipe import Recipe
-from arcsurv.errors import ArcSurvError, ArcSurvWarning, counted, import_extra, listed
+from arcsurv.errors import ArcSurvError, counted, import_extra, listed
 from arcsurv.formula.model_formula import ModelFormula, sides
 from arcsurv.formula.table import Source, as_column, as_numbers
 from arcsurv.formula.terms import MOST_COLUMNS, too_many_columns
@@ -29,6 +28,11 @@ _FORMS_OF_Y = (
     "y must be a structured array of (event, time), as in scikit-survival, or a DataFrame of two "
     "columns whose event column is boolean or is called 'event' or 'status'"
 )
+
+
+class _Model(ArcSurvReg):
+    # One-hot columns always have one too many. The summary still names those left out.
+    _expected_warnings = ("Constant or collinear",)
 
 
 class ArcSurvRegressor(RegressorMixin, BaseEstimator):
@@ -110,7 +114,7 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         features = self._features(X, reset=True)
         data, left, weight = _joined(features, y, sample_weight)
         text = f"{left} ~ {self._right_side()}"
-        model = ArcSurvReg(
+        model = _Model(
             text, self.family, nu=self.nu, shape=self.shape, shape_formula=self.shape_formula
         )
         formula = ModelFormula.read(
@@ -123,10 +127,7 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         if weight:
             whole = (data[weight] % 1 == 0).all()
             weights["freq_weights" if whole else "sampling_weights"] = weight
-        with warnings.catch_warnings():
-            # One-hot columns always have one too many. The summary still names those left out.
-            warnings.filterwarnings("ignore", "Constant or collinear", ArcSurvWarning)
-            self.results_ = model.fit(data, zero_bound=self.zero_bound, progress=False, **weights)
+        self.results_ = model.fit(data, zero_bound=self.zero_bound, progress=False, **weights)
         self._formula = text, model._other_formulas, [*formula.columns]
         return self
 

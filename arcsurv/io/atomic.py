@@ -1,11 +1,15 @@
 """Writing a file completely or not at all."""
 
 import os
-import shutil
+import stat
 import uuid
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from arcsurv.errors import ArcSurvError
+
+_ACCESS_LIST = "system.posix_acl_access"
 
 
 def write_atomically(path: str | os.PathLike[str], text: str) -> None:
@@ -16,12 +20,15 @@ def write_atomically(path: str | os.PathLike[str], text: str) -> None:
         raise ArcSurvError(f"Cannot write '{path}': it is not an ordinary file. Name a file.")
     try:
         try:
-            with draft.open("x", encoding="utf-8", newline="") as file:
+            # Whoever opens the draft can read it from then on, so it must start out private.
+            replacing = target.exists()
+            opener = partial(os.open, mode=0o600 if replacing else 0o666)
+            with open(draft, "x", encoding="utf-8", newline="", opener=opener) as file:
                 file.write(text)
                 file.flush()
                 os.fsync(file.fileno())
-            if target.exists():
-                shutil.copymode(target, draft)
+            if replacing:
+                _copy_permissions(target, draft)
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
@@ -30,3 +37,27 @@ def write_atomically(path: str | os.PathLike[str], text: str) -> None:
             f"Cannot write '{path}': {error.strerror}. "
             "Check that its folder exists and that you may write there."
         ) from error
+
+
+def _copy_permissions(target: Path, draft: Path) -> None:
+    """Give the draft the file's readers, and no others."""
+    old = target.stat()
+    mode = stat.S_IMODE(old.st_mode)
+    if hasattr(os, "chown"):
+        # Any member of a group may pass a file to it; only root may change the owner.
+        with suppress(OSError):
+            os.chown(draft, -1, old.st_gid)
+            os.chown(draft, old.st_uid, -1)
+    same_group = draft.stat().st_gid == old.st_gid
+    if not same_group:
+        # The group's rights would pass to other people, so it gets only what everyone had.
+        everyone = mode >> 3 & mode & stat.S_IRWXO
+        mode = mode & stat.S_IRWXU | everyone << 3 | everyone
+    if hasattr(os, "setxattr"):
+        # The draft inherits its folder's access control list, which the file may not have had.
+        with suppress(OSError):
+            os.removexattr(draft, _ACCESS_LIST)
+        if same_group:
+            with suppress(OSError):
+                os.setxattr(draft, _ACCESS_LIST, os.getxattr(target, _ACCESS_LIST))
+    draft.chmod(mode)

@@ -2,12 +2,14 @@
 
 import base64
 import io
+import re
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
-from matplotlib import style
+from matplotlib import rcParams, style
 from matplotlib.figure import Figure
 
 from arcsurv.errors import ArcSurvError
@@ -19,6 +21,8 @@ from arcsurv.report.plots import Plots, canvas, forest
 _STYLE: list[Any] = ["default", {"svg.fonttype": "none", "svg.hashsalt": "arcsurv"}]
 # matplotlib's settings are global, so two threads must not swap them at once.
 _STYLED = threading.Lock()
+# matplotlib only measures the text here, so a character that its own font lacks does no harm.
+_MISSING_GLYPHS = ("ignore", re.compile("Glyph .* missing"), UserWarning, re.compile("arcsurv"), 0)
 
 _CAPTIONS = {
     "survival": (
@@ -78,9 +82,28 @@ def images(analysis: Analysis) -> tuple[list[Image], list[str]]:
 def _address(draw: Callable[..., Any], height: float) -> str:
     """Return a plot as a data address. As an image, an SVG can run nothing and fetch nothing."""
     svg = io.BytesIO()
-    with _STYLED, style.context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    with _STYLED, _page_style():
         figure = Figure((canvas.SIZE[0], height), layout="constrained")
         draw(ax=figure.add_subplot())
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+
+
+@contextmanager
+def _page_style() -> Iterator[None]:
+    """Apply the page's settings, and afterwards undo those alone.
+
+    ``style.context`` and ``catch_warnings`` put back everything as they found it, which would
+    also undo whatever another thread has set in the meantime.
+    """
+    filters: Any = warnings.filters
+    before = rcParams.copy()
+    style.use(_STYLE)
+    changed = {key: value for key, value in rcParams.copy().items() if value != before[key]}
+    filters.insert(0, _MISSING_GLYPHS)
+    try:
+        yield
+    finally:
+        rcParams.update({key: before[key] for key in changed if rcParams[key] == changed[key]})
+        with suppress(ValueError):  # Another thread may have reset the filters.
+            filters.remove(_MISSING_GLYPHS)
