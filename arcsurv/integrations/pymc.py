@@ -68,17 +68,21 @@ class _Jet(_Elementwise):
         for cell, row in zip(storage, jet, strict=True):
             cell[0] = row.reshape(inputs[0].shape)
 
-    def grad(self, inputs: list[Tensor], seeds: list[Tensor]) -> list[Tensor]:
+    def pullback(
+        self, inputs: list[Tensor], jet: list[Tensor], seeds: list[Tensor]
+    ) -> list[Tensor]:
         used = [
             row for row, seed in enumerate(seeds) if not isinstance(seed.type, DisconnectedType)
         ]
         if not set(used) <= set(_DERIVATIVES):
             return [grad_not_implemented(self, *each) for each in enumerate(inputs)]
-        jet = self.make_node(*inputs).outputs
         return [
             pt.add(*(seeds[row] * jet[_DERIVATIVES[row][variable]] for row in used))
             for variable in range(len(inputs))
         ]
+
+    if not hasattr(Op, "pullback"):
+        L_op = pullback  # Its name before PyTensor 3.
 
 
 class _Quantile(_Elementwise):

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
-from matplotlib import rcParams, style
+from matplotlib import rcParams, rcParamsDefault
 from matplotlib.figure import Figure
 
 from arcsurv.errors import ArcSurvError
@@ -17,8 +17,11 @@ from arcsurv.inference.analysis import Analysis
 from arcsurv.report.effects import effects
 from arcsurv.report.plots import Plots, canvas, forest
 
+# The page looks the same whatever the user's style. Their session's own settings stay.
+_SESSION = ("backend", "interactive", "toolbar", "timezone", "webagg", "savefig.directory")
+_STYLE = {key: value for key, value in rcParamsDefault.items() if not key.startswith(_SESSION)}
 # Text stays text, so the reader's fonts supply any script; the salt makes the file repeatable.
-_STYLE: list[Any] = ["default", {"svg.fonttype": "none", "svg.hashsalt": "arcsurv"}]
+_STYLE |= {"svg.fonttype": "none", "svg.hashsalt": "arcsurv"}
 # matplotlib's settings are global, so two threads must not swap them at once.
 _STYLED = threading.Lock()
 # matplotlib only measures the text here, so a character that its own font lacks does no harm.
@@ -97,13 +100,15 @@ def _page_style() -> Iterator[None]:
     also undo whatever another thread has set in the meantime.
     """
     filters: Any = warnings.filters
-    before = rcParams.copy()
-    style.use(_STYLE)
-    changed = {key: value for key, value in rcParams.copy().items() if value != before[key]}
+    before = {key: rcParams[key] for key in _STYLE if rcParams[key] != _STYLE[key]}
+    for key in before:
+        rcParams[key] = _STYLE[key]
     filters.insert(0, _MISSING_GLYPHS)
     try:
         yield
     finally:
-        rcParams.update({key: before[key] for key in changed if rcParams[key] == changed[key]})
+        for key in before:
+            if rcParams[key] == _STYLE[key]:
+                rcParams[key] = before[key]
         with suppress(ValueError):  # Another thread may have reset the filters.
             filters.remove(_MISSING_GLYPHS)

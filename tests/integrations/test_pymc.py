@@ -18,6 +18,8 @@ from pymc.logprob.utils import ParameterValueError  # noqa: E402
 
 from arcsurv.integrations.pymc import ArcExponential, ArcGamma, ArcWeibull  # noqa: E402
 
+# PyTensor names the operation when it deprecates the way that one is written.
+pytestmark = pytest.mark.filterwarnings("error:.*(_Jet|_Quantile|_Arc)")
 with_shape = pytest.mark.parametrize(
     ("bayesian", "ours"), [(ArcWeibull, aweibull), (ArcGamma, agamma)], ids=["weibull", "gamma"]
 )
