@@ -1,13 +1,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark clean
+.PHONY: demo test test-lowest lint docs benchmark clean
 
 demo: .venv/has-core
 	@$(BIN)/arcsurv demo
 
 test: .venv/has-test
 	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+# The same tests, on the lowest version that pyproject.toml allows of each dependency.
+test-lowest: .venv/has-lowest
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct \
+		--requirements pyproject.toml --extra test --editable .
+	.venv-lowest/bin/pytest -q -n auto --maxprocesses 4
+
+# A broken link, a formula that cannot be typeset or a page that README.md does not list fails it.
+docs: .venv/has-docs
+	rm -rf build/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site . build/site
+	@echo "Open build/site/index.html"
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
@@ -26,9 +39,9 @@ clean:
 	@touch $@
 
 # lifelines needs an older pandas than arcsurv would otherwise get.
-.venv-peers/ready:
+.venv-peers/ready: Makefile
 	$(PYTHON) -m venv .venv-peers
-	.venv-peers/bin/pip install --quiet lifelines surpyval "pandas<3"
+	.venv-peers/bin/pip install --quiet lifelines surpyval "survival>=2" "pandas<3"
 	@touch $@
 
 .venv/has-%: .venv/has-core
