@@ -27,8 +27,9 @@ lint: .venv/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# To choose: make benchmark FLAGS="--cases gengamma cure --rows 1000"
 benchmark: .venv/has-core .venv-peers/ready
-	$(BIN)/python benchmarks/speed/run.py --peer-python .venv-peers/bin/python
+	$(BIN)/python benchmarks/speed/run.py --peer-python .venv-peers/bin/python $(FLAGS)
 
 clean:
 	rm -rf .venv .venv-* build dist

@@ -12,8 +12,8 @@ from pathlib import Path
 import dask
 import dask.dataframe as dd
 import pandas as pd
+from cases import simulate
 from distributed import Client, LocalCluster
-from run import simulate
 from worker import COLUMNS, FORMULA
 
 from arcsurv import ArcSurvReg
@@ -41,7 +41,7 @@ def counted_passes():
 
 def main(rows, folder):
     for seed in range(rows // PARTITION_ROWS):
-        part = pd.DataFrame(simulate(PARTITION_ROWS, 1.5, seed).T, columns=COLUMNS)
+        part = pd.DataFrame(simulate(PARTITION_ROWS, "heavy", seed).T, columns=COLUMNS)
         part.to_parquet(folder / f"{seed:05}.parquet")
     size = sum(path.stat().st_size for path in folder.iterdir())
     limit = WORKERS * WORKER_BYTES

@@ -1,4 +1,4 @@
-"""Time arcsurv's robust fit beside the Weibull fits of survreg, lifelines and SurPyval.
+"""Time arcsurv beside R's survreg and flexsurv, lifelines, SurPyval and PyPI's survival ("rust").
 
 `make benchmark` runs this with the Python peers in an environment of their own.
 """
@@ -9,139 +9,156 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
-from worker import COVARIATES
-
-from arcsurv.distributions import aweibull
+from cases import CASES, MILLION, SAME_MODEL, simulate
+from worker import COVARIATES, OURS, PEERS
 
 HERE = Path(__file__).parent
-PEERS = ("survreg", "lifelines", "surpyval")
-TAILS = {"clean": np.inf, "heavy": 1.5}
-# The fitters take turns, so that a slow spell of the machine does not fall on one alone. For each
-# size: the number of turns, and of fits in a turn.
-REPEATS = {200: (5, 9), 10_000: (5, 9), 100_000: (3, 3), 1_000_000: (3, 2), 10_000_000: (3, 2)}
-MILLION = 1_000_000
+# A fitter repeats its fit for this long in each turn, and makes at least one.
+TURN_SECONDS = 0.15
+# A fitter takes no more turns once it has used this long on a data set.
+ENOUGH_SECONDS = 10
+TURNS = 5
+# The relative difference at which two log-likelihoods of one model disagree.
+TOLERANCE = 1e-6
 
 
-def simulate(rows, nu, seed=0):
-    """Return the columns x0 to x9, time and event, as the rows of an array."""
-    generator = np.random.default_rng(seed)
-    x = generator.normal(size=(len(COVARIATES), rows))
-    scale = np.exp(1 + np.linspace(-0.3, 0.3, len(x)) @ x)
-    time = scale * aweibull.rvs(1.5, nu, size=rows, random_state=generator)
-    limit = generator.exponential(7.5, rows)
-    return np.vstack([x, np.minimum(time, limit), time <= limit])
+class Workers(ExitStack):
+    """The processes that time the fitters. Each lasts for many fits, since imports are slow."""
+
+    def __init__(self, options):
+        super().__init__()
+        self.options, self.running = options, {}
+
+    def measure(self, fitter, path, rows):
+        """Return the figures of one turn, or an "error" that says why there are none."""
+        command = (self.options.rscript, HERE / "worker.R")
+        if fitter in OURS or fitter in PEERS:
+            python = sys.executable if fitter in OURS else self.options.peer_python
+            command = (python, HERE / "worker.py")
+        try:
+            if command not in self.running:
+                pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+                process = subprocess.Popen(command, text=True, **pipes)
+                self.running[command] = self.enter_context(process)
+            worker = self.running[command]
+            print(fitter, path, rows, TURN_SECONDS, sep="\t", file=worker.stdin, flush=True)
+        except OSError as error:
+            return {"error": f"{command[0]}: {error.strerror}"}
+        for line in worker.stdout:
+            if line.startswith("{"):
+                return json.loads(line)
+        del self.running[command]
+        return {"error": f"its process ended with status {worker.wait()}"}
 
 
-def measure(fitter, path, rows, peer_python):
-    """Return a fitter's figures, or why there are none."""
-    python = peer_python if fitter in PEERS else sys.executable
-    command = [python, HERE / "worker.py", fitter]
-    if fitter == "survreg":
-        command = ["Rscript", HERE / "survreg.R"]
-    try:
-        arguments = [path, str(rows), str(REPEATS[rows][1])]
-        done = subprocess.run(command + arguments, capture_output=True, text=True, check=True)
-    except FileNotFoundError:
-        return f"{command[0]} was not found"
-    except subprocess.CalledProcessError as error:
-        if fitter not in PEERS:
-            raise SystemExit(error.stderr) from None
-        return error.stderr.strip().splitlines()[-1]
-    return json.loads(done.stdout.splitlines()[-1])
+def measure_in_turns(fitters, path, rows, workers):
+    """Return each fitter's figures, with the median time of all its fits.
+
+    The fitters take turns, so that a slow spell of the machine does not fall on one alone.
+    """
+    results = {}
+    for fitter in fitters:
+        # Memory that an earlier fit has freed would hide some of this one's.
+        with Workers(workers.options) as fresh:
+            results[fitter] = (fresh if rows >= MILLION else workers).measure(fitter, path, rows)
+    for _ in range(TURNS - 1):
+        for fitter, figures in results.items():
+            if "error" not in figures and sum(figures["seconds"]) < ENOUGH_SECONDS:
+                turn = workers.measure(fitter, path, rows)
+                figures["seconds"] += turn.get("seconds", [])
+                if "error" in turn:
+                    results[fitter] = turn
+    return {
+        fitter: figures if "error" in figures else figures | {"time": np.median(figures["seconds"])}
+        for fitter, figures in results.items()
+    }
 
 
-def fitters_for(rows):
-    if rows > MILLION:
-        return ["aweibull"]
-    return ["aweibull", "weibull", *PEERS, *(["summary", "agamma"] if rows == MILLION else [])]
-
-
-def measure_in_turns(path, rows, peer_python):
-    """Return each fitter's figures, with the median time of all its fits."""
-    turns = [
-        {fitter: measure(fitter, path, rows, peer_python) for fitter in fitters_for(rows)}
-        for _ in range(REPEATS[rows][0])
-    ]
-    results = turns[0]
-    for fitter, figures in results.items():
-        if isinstance(figures, dict):
-            figures["seconds"] = np.median([turn[fitter]["seconds"] for turn in turns])
+def measure_all(cases, options):
+    """Return the figures by rows, kind of data and fitter. Cases share what they have in common."""
+    wanted = defaultdict(dict)
+    for case in cases:
+        checks = [SAME_MODEL[other] for other in case.others if other in SAME_MODEL]
+        for key in ((rows, kind) for rows in case.rows for kind in case.data):
+            wanted[key] |= dict.fromkeys([case.fitter, *case.others, *checks])
+    results = {}
+    with tempfile.TemporaryDirectory() as folder, Workers(options) as workers:
+        path = Path(folder, "data.bin")
+        for (rows, kind), fitters in sorted(wanted.items()):
+            (data := simulate(rows, kind)).tofile(path)
+            print(f"{rows:,} rows, {kind}, {1 - data[-1].mean():.0%} censored", file=sys.stderr)
+            del data
+            results[rows, kind] = measure_in_turns(fitters, path, rows, workers)
     return results
 
 
-def print_table(header, rows):
-    lines = [header, ["---"] * len(header), *rows]
-    print("\n" + "\n".join(f"| {' | '.join(line)} |" for line in lines))
+def cell(style, field, figures, unit):
+    """Return a figure in the given unit, which may be another fitter's figures."""
+    if isinstance(unit, dict):
+        unit = unit.get(field, np.nan)
+    value = figures.get(field, np.nan) / unit
+    return style.format(value) if np.isfinite(value) else "-"
 
 
-def report(results):
-    def ratio(top, bottom):
-        usable = isinstance(top, dict) and isinstance(bottom, dict)
-        return f"{top['seconds'] / bottom['seconds']:.1f}×" if usable else "-"
-
-    def megabytes(figures):
-        return f"{figures['bytes'] / 1e6:,.0f}" if isinstance(figures, dict) else "-"
-
-    def milliseconds(figures):
-        return f"{figures['seconds'] * 1e3:,.1f}"
-
-    print_table(
-        ["rows", "data", "aweibull, ms", *(f"{peer} takes" for peer in PEERS)],
-        [
-            [
-                f"{n:,}",
-                tail,
-                milliseconds(r["aweibull"]),
-                *(ratio(r[p], r["aweibull"]) for p in PEERS),
-            ]
-            for (n, tail), r in results.items()
-            if n <= MILLION
-        ],
-    )
-    large = []
-    for tail in (tail for rows, tail in results if rows == MILLION):
-        own, more = results[MILLION, tail], results.get((10 * MILLION, tail), {}).get("aweibull")
-        design = 10 * MILLION * (len(COVARIATES) + 1) * 8
-        cells = [ratio(own["survreg"], own["summary"]), ratio(own["agamma"], own["aweibull"])]
-        cells += [ratio(more, own["aweibull"]), f"{more['bytes'] / design:.2f}×" if more else "-"]
-        large.append([tail, *cells, *(megabytes(own[each]) for each in ("aweibull", *PEERS))])
-    header = ["data", "survreg / fit and summary", "agamma / aweibull", "1e7 / 1e6 rows"]
-    header += ["memory at 1e7 / design", *(f"{each}, MB" for each in ("aweibull", *PEERS))]
-    print_table(header, large)
+def print_case(case, results):
+    """Print a table of times and, where the data are large enough to tell, of extra memory."""
+    lines = []
+    for rows, kind in ((rows, kind) for rows in case.rows for kind in case.data):
+        found = results[rows, kind]
+        ours = found[case.fitter]
+        line = {"Rows": f"{rows:,}", "Data": kind, "ms": cell("{:,.1f}", "time", ours, 1e-3)}
+        for other in case.others:
+            if other in OURS:
+                line[f"Over {other}"] = cell("{:.2f}×", "time", ours, found[other])
+            else:
+                line[f"{other} takes"] = cell("{:.2f}×", "time", found[other], ours)
+        if not case.others and len(case.rows) > 1:
+            smallest = results[case.rows[0], kind][case.fitter]
+            line[f"Over {case.rows[0]:,} rows"] = cell("{:.1f}×", "time", ours, smallest)
+        if rows >= MILLION:
+            line["Extra MB"] = cell("{:,.0f}", "bytes", ours, 1e6)
+            design = rows * (len(COVARIATES) + 1) * 8
+            line["Over the design matrix"] = cell("{:.2f}×", "bytes", ours, design)
+            line |= {f"{o}, MB": cell("{:,.0f}", "bytes", found[o], 1e6) for o in case.others}
+        lines.append(line)
+    header = list({name: None for line in lines for name in line})
+    table = [header, ["---"] * len(header), *([line.get(h, "") for h in header] for line in lines)]
+    print(f"\n{case.title}\n\n" + "\n".join(f"| {' | '.join(cells)} |" for cells in table))
 
 
-def check_agreement(results):
-    """Print how far each peer's Weibull likelihood is from ours; return whether all agree."""
-    agree = True
+def check(results):
+    """Name what did not run, and compare the likelihoods. Return whether our side is in order."""
+    errors, gaps = {}, defaultdict(list)
+    for found in results.values():
+        for fitter, figures in found.items():
+            if "error" in figures:
+                errors[fitter] = figures["error"]
+            elif "llf" in (ours := found.get(SAME_MODEL.get(fitter), {})):
+                gaps[fitter, figures["version"]].append(abs(figures["llf"] / ours["llf"] - 1))
     print()
-    for peer in PEERS:
-        runs = {key: r for key, r in results.items() if peer in r}
-        for reason in {r[peer] for r in runs.values() if isinstance(r[peer], str)}:
-            print(f"{peer} is MISSING: {reason}")
-        if ran := [r for r in runs.values() if isinstance(r[peer], dict)]:
-            gap = max(abs(r[peer]["llf"] / r["weibull"]["llf"] - 1) for r in ran)
-            agree &= gap < 1e-6
-            print(f"{peer} {ran[0][peer]['version']}: Weibull log-likelihoods differ by {gap:.0e}")
-    return agree
+    for (peer, version), each in gaps.items():
+        print(f"{peer} ({version}): log-likelihoods differ from ours by {np.max(each):.0e}")
+    for fitter, reason in errors.items():
+        print(f"{fitter} {'FAILED' if fitter in OURS else 'is MISSING'}: {reason}")
+    return errors.keys().isdisjoint(OURS) and all(np.max(g) < TOLERANCE for g in gaps.values())
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peer-python", default=sys.executable)
-    parser.add_argument("--rows", type=int, nargs="+", choices=REPEATS, default=list(REPEATS))
+    parser.add_argument("--peer-python", default=sys.executable, help="a Python with the peers")
+    parser.add_argument("--rscript", default="Rscript", help="an R with survival and flexsurv")
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--rows", type=int, nargs="+", help="sizes, in place of each case's own")
     options = parser.parse_args()
-    results = {}
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "data.bin")
-        for rows in options.rows:
-            for tail, nu in TAILS.items():
-                (data := simulate(rows, nu)).tofile(path)
-                print(f"{rows:,} rows, {tail}, {1 - data[-1].mean():.0%} censored", file=sys.stderr)
-                del data
-                results[rows, tail] = measure_in_turns(path, rows, options.peer_python)
+    cases = [CASES[name] for name in options.cases]
+    cases = [case._replace(rows=sorted(set(options.rows or case.rows))) for case in cases]
+    results = measure_all(cases, options)
     print(f"{os.cpu_count()} cores")
-    report(results)
-    sys.exit(0 if check_agreement(results) else "The Weibull fits disagree.")
+    for case in cases:
+        print_case(case, results)
+    sys.exit(0 if check(results) else "One of our fits failed, or disagrees with a peer's.")
