@@ -13,8 +13,12 @@ from typing import Any
 
 import pandas as pd
 
+from arcsurv.cli.partition_keys import partition_keys, typed_key, warn_of_lost_order
 from arcsurv.errors import ArcSurvError, counted, import_extra, listed, warn
+from arcsurv.floats import widen
 from arcsurv.io.tables.layout import require_rows
+from arcsurv.io.tables.parquet import as_series, pandas_note
+from arcsurv.io.tables.reading import Chooser
 
 PARTITION_ROWS = 1_000_000
 CONNECT_SECONDS = 10
@@ -45,25 +49,46 @@ class _Piece:
     """Some row groups of one file."""
 
     fragment: Any
+    #: The types that hold every file's values, for the wanted columns that are in the files.
     schema: Any
+    #: The one value of each wanted column that the names of the folders supply.
+    keys: dict[str, pd.Series]
     #: The stored name of each wanted column.
     columns: dict[str, str]
-    first_row: int
+    rows: range
 
     def read(self) -> pd.DataFrame:
         with _blaming(self.fragment.path):
-            wanted = list(dict.fromkeys(self.columns.values()))
-            table = self.fragment.to_table(self.schema, wanted, use_threads=False)
-        return self.labelled(table)
+            return self.labelled(
+                self.fragment.to_table(columns=self.schema.names, use_threads=False)
+            )
 
     def labelled(self, table: Any) -> pd.DataFrame:
-        table = table.select(list(self.columns.values())).rename_columns(list(self.columns))
-        frame = table.to_pandas(date_as_object=False, ignore_metadata=True, use_threads=False)
-        frame.index = pd.RangeIndex(self.first_row, self.first_row + len(frame), name="row")
-        return frame
+        count = table.num_rows
+        stored = {name: value.repeat(count) for name, value in self.keys.items()}
+        for field in self.schema:
+            stored[field.name] = as_series(
+                _cast(table[field.name], field.type), self.schema, field.name
+            )
+        columns = {name: stored[source].array for name, source in self.columns.items()}
+        return pd.DataFrame(columns, pd.RangeIndex(self.rows[:count], name="row"), copy=False)
 
 
-def read_parquet_files(path: Path, choose: Callable[[list[str]], dict[str, str]]) -> Any:
+def _cast(column: Any, kind: Any) -> Any:
+    """Convert a column, keeping the decimals that its numbers stand for."""
+    import pyarrow as arrow
+
+    if arrow.types.is_floating(kind) and column.type != kind:
+        if arrow.types.is_floating(column.type):
+            return arrow.array(widen(column.to_numpy()))
+        if arrow.types.is_decimal(column.type):
+            column = column.cast(arrow.string())
+    return column.cast(kind)
+
+
+def read_parquet_files(
+    path: Path, choose: Chooser, needs_order: Callable[[str], bool] = lambda name: True
+) -> Any:
     """Return the columns that ``choose`` picks, with rows numbered from 1 through all the files."""
     files = _parquet_files(path)
     arrow = import_extra("pyarrow.dataset", "dask", PURPOSE)
@@ -71,28 +96,38 @@ def read_parquet_files(path: Path, choose: Callable[[list[str]], dict[str, str]]
     import dask
 
     with _blaming(path):
-        dataset = arrow.dataset(
-            [str(file.absolute()) for file in files],
-            partitioning="hive",
-            partition_base_dir=str(path.absolute()),
-        )
-    fragments = list(dataset.get_fragments())
+        fragments = list(arrow.dataset([str(file.absolute()) for file in files]).get_fragments())
     for fragment in fragments:
         with _blaming(fragment.path):
             fragment.ensure_complete_metadata()
-    columns = choose(dataset.schema.names)
     fragments = [fragment for fragment in fragments if fragment.metadata.num_rows]
     require_rows(len(fragments))
-    schema = _common_schema(dataset.schema, fragments, list(dict.fromkeys(columns.values())))
+    first = fragments[0].physical_schema
+    folders = [partition_keys(Path(each.path).relative_to(path.absolute())) for each in fragments]
+    # Polars keeps a key in the files as well, and with its type.
+    columns = choose(list(dict.fromkeys([*first.names, *folders[0]])))
+    wanted = list(dict.fromkeys(columns.values()))
+    schema = _common_schema(fragments, [name for name in wanted if name in first.names])
+    keys = {}
+    for name in set(wanted).difference(first.names):
+        for fragment, written in zip(fragments, folders, strict=True):
+            if name not in written:
+                raise _lacks_column(fragment.path, name)
+        keys[name] = typed_key([written[name] for written in folders], pandas_note(first, name))
+    for name, source in columns.items():
+        if source in keys and needs_order(name):
+            warn_of_lost_order(name, keys[source], pandas_note(first, source))
 
     pieces, row = [], 1
-    for fragment in fragments:
+    for place, fragment in enumerate(fragments):
+        values = {name: column.iloc[[place]] for name, column in keys.items()}
         step = max(1, PARTITION_ROWS * fragment.num_row_groups // fragment.metadata.num_rows)
         for start in range(0, fragment.num_row_groups, step):
             groups = fragment.row_groups[start : start + step]
             part = fragment.subset(row_group_ids=[group.id for group in groups])
-            pieces.append(_Piece(part, schema, columns, row))
-            row += sum(group.num_rows for group in groups)
+            rows = range(row, row + sum(group.num_rows for group in groups))
+            pieces.append(_Piece(part, schema, values, columns, rows))
+            row = rows.stop
     empty = pieces[0].labelled(schema.empty_table())
     return frames.from_delayed(
         [dask.delayed(piece.read, pure=False)() for piece in pieces], empty, verify_meta=False
@@ -123,39 +158,44 @@ def _parquet_files(path: Path) -> list[Path]:
     return [file for file, kind in kinds.items() if kind]
 
 
-def _common_schema(first: Any, fragments: list[Any], names: list[str]) -> Any:
+def _common_schema(fragments: list[Any], names: list[str]) -> Any:
     """Return types that hold every file's values: one may store as integers what others do not."""
     import pyarrow as arrow
-    from pyarrow.dataset import get_partition_keys
 
     def joined(old: Any, new: Any) -> Any:
-        if any(map(arrow.types.is_dictionary, (old, new))) and old != new:
-            old, new = (getattr(each, "value_type", each) for each in (old, new))
+        coded = [arrow.types.is_dictionary(each) for each in (old, new)]
+        if any(coded) and old != new:
+            values = joined(*(getattr(each, "value_type", each) for each in (old, new)))
+            return arrow.dictionary(arrow.int32(), values, old.ordered) if all(coded) else values
         schemas = [arrow.schema([("", each)]) for each in (old, new)]
         return arrow.unify_schemas(schemas, promote_options="permissive").types[0]
 
     types = dict.fromkeys(names, arrow.null())
     for fragment in fragments:
-        stored, in_path = (
-            fragment.physical_schema,
-            get_partition_keys(fragment.partition_expression),
-        )
+        stored = fragment.physical_schema
         for name in names:
-            if name not in in_path and stored.names.count(name) != 1:
-                raise ArcSurvError(
-                    f"'{fragment.path}' must have one column {name!r}, like the other files. "
-                    "Mend it, or move it out of the folder."
-                )
-            kind = (first if name in in_path else stored).field(name).type
+            if stored.names.count(name) != 1:
+                raise _lacks_column(fragment.path, name)
+            kind = stored.field(name).type
             kind = arrow.float64() if arrow.types.is_decimal(kind) and kind.scale else kind
             try:
-                types[name] = kind if types[name] == arrow.null() else joined(types[name], kind)
+                if kind != arrow.null():
+                    types[name] = kind if types[name] == arrow.null() else joined(types[name], kind)
             except arrow.ArrowException:
                 raise ArcSurvError(
                     f"Column {name!r} is {kind} in '{fragment.path}', but {types[name]} in earlier "
                     "files. Store it with one type."
                 ) from None
-    return arrow.schema(types)
+    first = fragments[0].physical_schema
+    fields = [first.field(name).with_type(kind).with_nullable(True) for name, kind in types.items()]
+    return arrow.schema(fields, first.metadata)
+
+
+def _lacks_column(path: str, name: str) -> ArcSurvError:
+    return ArcSurvError(
+        f"'{path}' must have one column {name!r}, like the other files. Mend it, or move it out "
+        "of the folder."
+    )
 
 
 @contextmanager

@@ -7,14 +7,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
 from arcsurv.cli.folders import cluster, read_parquet_files, visible_files
 from arcsurv.cli.outputs import STANDARD_STREAM
 from arcsurv.errors import ArcSurvError, flag_for, listed, warn
 from arcsurv.formula.model_formula import ModelFormula, sides
 from arcsurv.formula.terms import bare_names
-from arcsurv.io.tables import layout, read_table
+from arcsurv.io.tables import layout
+from arcsurv.io.tables.options import Options
+from arcsurv.io.tables.reading import read_chosen
 from arcsurv.model import ArcSurvReg
 
 ALLOW_LIST = "on the command line"
@@ -34,6 +36,9 @@ class Request:
             # In ". - id" the name leaves no term, yet it has to match a column to take it out.
             for text in (model.formula, *model._other_formulas.values()):
                 named += bare_names(sides(text)[1])
+        #: The columns that '. - id' takes out, once the file's names are known.
+        self.left_out: list[str] = []
+        self._formula = formula
         self.named = list(dict.fromkeys([*named, *per_row]))
 
     def matched(self, header: list[str]) -> dict[str, str]:
@@ -46,8 +51,21 @@ class Request:
             spelt |= {name: name for name in others if name not in nameless}
             spelt = dict(sorted(spelt.items(), key=lambda pair: header.index(pair[1])))
         # With the real names, a.b may turn from a column into an attribute of the column a.
-        self._checked(list(spelt))
-        return spelt
+        self._formula = self._checked(list(spelt))
+        used = {*self._formula.columns, *self._per_row}
+        self.left_out = [name for name in spelt if name not in used]
+        return {name: stored for name, stored in spelt.items() if name in used}
+
+    def completed(self, table: Any) -> Any:
+        """Add a blank for each column that was left unread, which the formula still names."""
+        for name in self.left_out:
+            table[name] = np.nan
+        return table
+
+    def needs_order(self, name: str) -> bool:
+        """Tell whether a column is a covariate whose reference level the formula leaves open."""
+        texts = [name, f"C({name})", f"factor({name})"]
+        return any(each.label.replace("`", "") in texts for each in self._formula.covariates)
 
     def _checked(self, names: list[str] | None) -> ModelFormula:
         model = self._model
@@ -82,15 +100,16 @@ def training_data(
     """Yield a table to fit: in memory or, for a folder or a scheduler, as Dask partitions."""
     if scheduler is None and not is_folder(file):
         columns = None if request.wants_all else request.named
-        table = read_table(file, columns=columns, progress=progress, **reading)
-        spelt = request.matched(list(table))
-        yield pd.DataFrame({name: table[source] for name, source in spelt.items()}, copy=False)
+        options = Options.from_keywords(
+            columns=columns, expected=request.named, progress=progress, **reading
+        )
+        yield request.completed(read_chosen(file, options, request.matched))
         return
     if flags := [flag_for(keyword) for keyword, value in reading.items() if value]:
         raise ArcSurvError(
             f"Parquet files on Dask are read as they are stored, so leave out {', '.join(flags)}. "
             "To take a column of codes as categories, write C(column) in the formula."
         )
-    data = read_parquet_files(Path(os.path.expanduser(file)), request.matched)
+    data = read_parquet_files(Path(os.path.expanduser(file)), request.matched, request.needs_order)
     with cluster(scheduler):
-        yield data
+        yield request.completed(data)

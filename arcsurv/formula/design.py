@@ -1,5 +1,7 @@
 """Design matrices, with formulaic's columns and names."""
 
+import re
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 from math import prod
@@ -17,6 +19,8 @@ from arcsurv.formula.table import Table
 from arcsurv.formula.terms import MOST_COLUMNS, Term, too_many_columns
 
 MOST_CELLS = 10**9
+_TRIAL_ROWS = 1000
+_BASIS = re.compile(r"\b(?:bs|cr|cs|cc|poly)\(")
 
 # Factors to multiply: each one's place in the design, and whether it leaves out a reference level.
 Product: TypeAlias = tuple[tuple[int, bool], ...]
@@ -57,6 +61,7 @@ class Design:
         """Return the design that these rows define, and their matrix."""
         places = {each: 0 for term in terms for each in term}
         places = {each: place for place, each in enumerate(places)}
+        _check_size_ahead(terms, table)
         learnt = [Factor.learn(expression, table) for expression in places]
         factors, values = tuple(each[0] for each in learnt), [each[1] for each in learnt]
         labels = [":".join(each.label for each in term) or "Intercept" for term in terms]
@@ -83,15 +88,12 @@ class Design:
         """Return the matrix of any rows."""
         if not len(table):
             return np.empty((len(self.names), 0))
+        _check_cells(len(table), len(self.names))
         return self._matrix([factor.values(table) for factor in self.factors], len(table))
 
     def _matrix(self, values: Values, rows: int) -> FloatArray:
         width = len(self.names)
-        if width * rows > MOST_CELLS:
-            raise ArcSurvError(
-                f"{rows:,} rows by {width:,} columns is past the limit of {MOST_CELLS:,} cells in "
-                "memory. Use fewer columns, or pass a Dask DataFrame with smaller partitions."
-            )
+        _check_cells(rows, width)
         matrix = np.empty((width, rows))
         columns = (
             factors
@@ -105,6 +107,34 @@ class Design:
                 with np.errstate(over="ignore"):
                     row *= factor
         return matrix
+
+
+def _check_cells(rows: int, width: int, bases: int = 0) -> None:
+    if (width + bases) * rows > MOST_CELLS:
+        columns = f"{width:,} columns"
+        if bases:
+            columns = f"at least {columns}, with the {bases:,} that they are built from,"
+        raise ArcSurvError(
+            f"{rows:,} rows by {columns} is past the limit of {MOST_CELLS:,} cells in memory. Use "
+            "fewer columns, or pass a Dask DataFrame with smaller partitions."
+        )
+
+
+def _check_size_ahead(terms: tuple[Term, ...], table: Table) -> None:
+    """Refuse splines and polynomials that are too large together, by building them on few rows."""
+    learners = {each for term in terms for each in term if _BASIS.search(each.text)}
+    if len(learners) < 2 or len(table) < 10 * _TRIAL_ROWS:
+        return
+    trial, widths = table[:: len(table) // _TRIAL_ROWS], {}
+    for expression in learners:
+        # A real fault shows again on all the rows.
+        with suppress(ArcSurvError):
+            widths[expression] = Factor.learn(expression, trial)[1].width
+    # A basis that spans the intercept gives up one column.
+    fewest = sum(prod(max(widths.get(each, 1) - 1, 1) for each in term) for term in terms)
+    if fewest > MOST_COLUMNS:
+        raise too_many_columns(f"The formula needs at least {fewest:,} columns")
+    _check_cells(len(table), fewest, sum(widths.values()))
 
 
 def _combinations(choices: list[list]) -> list[tuple]:

@@ -106,6 +106,12 @@ class Factor:
 
     def _codes(self, values: pd.Categorical, table: Table) -> IntArray:
         places = {level: place for place, level in enumerate(self.levels or ())}
+        # Earlier releases saved a float32 level of 0.1 as 0.10000000149, and pandas widens alike.
+        for level in filter(lambda each: isinstance(each, float) and each % 1, list(places)):
+            with np.errstate(over="ignore"):
+                narrow = np.float32(level)
+            if level in (spellings := (float(narrow), float(str(narrow)))):
+                places = dict.fromkeys(spellings, places[level]) | places
         # The last entry serves the code -1, of an undefined value.
         codes = np.array([*(places.get(each, -1) for each in values.categories), -1])[values.codes]
         if (unknown := codes < 0).any():
@@ -113,7 +119,8 @@ class Factor:
             table.refuse(
                 unknown,
                 f"{self.expression.label!r} has the unknown level {unseen}",
-                f"The model's levels are {listed(places, 12)}: use one, or leave those rows out.",
+                f"The model's levels are {listed(self.levels or (), 12)}: use one, or leave those "
+                "rows out.",
             )
         return codes
 

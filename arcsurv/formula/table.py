@@ -11,6 +11,7 @@ import pandas as pd
 
 from arcsurv.arrays import BoolArray, FloatArray
 from arcsurv.errors import ArcSurvError, counted, listed, suggestion
+from arcsurv.floats import widen
 
 # A NumPy array of float64, int64, bool, datetimes or timedeltas, or a pandas Categorical.
 Column: TypeAlias = Any
@@ -141,7 +142,9 @@ def as_column(series: pd.Series, name: str) -> Column:
         return as_column(series.array.__arrow_array__().to_pandas(), name)
     if dtype.kind in "biuf":
         too_large = dtype.kind == "u" and (series >= 2**63).any()
-        if dtype.kind == "f" or too_large or (not isinstance(dtype, np.dtype) and series.hasnans):
+        if dtype.kind == "f" and (narrow := _narrow_float(dtype)):
+            values = widen(series.to_numpy(narrow, na_value=np.nan))
+        elif dtype.kind == "f" or too_large or (not isinstance(dtype, np.dtype) and series.hasnans):
             plain = isinstance(dtype, np.dtype)
             values = series.to_numpy(float) if plain else series.to_numpy(float, na_value=np.nan)
         else:
@@ -156,9 +159,19 @@ def as_column(series: pd.Series, name: str) -> Column:
     return _from_objects(series.astype(object), name)
 
 
+def _narrow_float(dtype: Any) -> Any:
+    """Return NumPy's float16 or float32, if that is what a type of floats holds."""
+    stored = getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype))
+    return stored if stored.itemsize < 8 else None
+
+
 def _from_objects(series: pd.Series, name: str) -> Column:
     present = series.notna().to_numpy()
     kind = pd.api.types.infer_dtype(series[present])
+    if kind.endswith(("floating", "float")) and {np.float16, np.float32} & set(map(type, series)):
+        series = series.map(
+            lambda each: float(str(each)) if isinstance(each, np.floating) else each
+        )
     if kind in _NUMBER_OBJECTS:
         if present.all() and kind in ("integer", "boolean"):
             with suppress(OverflowError):
@@ -184,6 +197,8 @@ def _with_plain_levels(values: pd.Categorical) -> pd.Categorical:
 
     Blank text is missing, as it is in SAS, Stata and spreadsheets.
     """
+    if values.categories.dtype.kind == "f" and (narrow := _narrow_float(values.categories.dtype)):
+        values = values.rename_categories(widen(values.categories.to_numpy(narrow)))
     levels = values.categories.tolist()
     if blanks := [level for level in levels if isinstance(level, str) and not level.strip()]:
         values = values.remove_categories(blanks).reorder_categories(

@@ -6,8 +6,11 @@ partitions in its hands.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
+from graphlib import CycleError, TopologicalSorter
+from itertools import chain, pairwise
 from operator import add, itemgetter
 from typing import Any, NamedTuple
 
@@ -18,11 +21,11 @@ import pandas as pd
 from arcsurv.data.observations import RowOptions, complete_rows, observe
 from arcsurv.data.recipe import Recipe, require_rows
 from arcsurv.data.sample import RowCounts, Sample
-from arcsurv.errors import ON_COMMAND_LINE, ArcSurvError
+from arcsurv.errors import ON_COMMAND_LINE, ArcSurvError, advice
 from arcsurv.formula.defining_rows import defining_rows
 from arcsurv.formula.design_spec import Covariates
 from arcsurv.formula.model_formula import ModelFormula
-from arcsurv.formula.table import Source, no_such_column
+from arcsurv.formula.table import Source, as_column, no_such_column
 from arcsurv.inference.training import TrainingData
 from arcsurv.parallel import Part, Parts, Result, one_blas_thread
 from arcsurv.prediction.predictor import Maker, Predictor
@@ -38,24 +41,44 @@ class Partitions(Parts[Part]):
 
     frames: list[Any]
     steps: tuple[Callable[[Any], Any], ...] = ()
+    #: The checksum of the rows in each pass so far, shared by all views of the same partitions.
+    checksums: set[int] = field(default_factory=set)
 
     def transformed(self, task: Callable[[Part], Result]) -> "Partitions[Result]":
-        return Partitions(self.frames, (*self.steps, task))
+        return Partitions(self.frames, (*self.steps, task), self.checksums)
 
     def _run(self, task: Callable[[Part], Result]) -> list[Result]:
-        return _compute(self._lazy(task))
+        return self._compute(self._lazy(task))
 
     def folded(self, task: Callable[[Part], Result], merge: Callable[..., Result]) -> Result:
         """Return the task's results merged in a tree, for results too large to gather."""
-        level, job = self._lazy(task), _delayed(merge)
+        level, job = self._lazy(task), _delayed(_Job(merge).merge)
         while len(level) > 1:
             level = [job(*level[at : at + _FAN_IN]) for at in range(0, len(level), _FAN_IN)]
-        return _compute(level)[0]
+        return self._compute(level)[0]
 
     def _lazy(self, task: Callable[[Part], Result]) -> list[Any]:
         # One task does all the steps, so that their large results never wait in memory.
-        job = _delayed(*self.steps, task)
+        job = _delayed(_Job(*self.steps, task).read)
         return [job(frame) for frame in self.frames]
+
+    def _compute(self, lazy: list[Any]) -> list[Any]:
+        checksums, results = zip(*dask.compute(*lazy), strict=True)
+        # Only the total counts: a shuffle may move rows about without changing the fit.
+        self.checksums.add(sum(checksums) % 2**64)
+        if len(self.checksums) > 1:
+            remedy = advice(
+                "Call .persist() on the DataFrame first, or give any random step a seed",
+                "Wait until nothing is writing to the files",
+            )
+            raise ArcSurvError(
+                "The rows changed between two passes over the data. Dask makes them anew for each "
+                f"pass, so an unseeded sample or a file being written differs each time. {remedy}."
+            )
+        for result in results:
+            if isinstance(result, ArcSurvError):
+                raise ArcSurvError(f"{result} (Rows are counted in the first partition at fault.)")
+        return list(results)
 
 
 class _Job:
@@ -66,7 +89,16 @@ class _Job:
         # A worker's messages are for the caller, who may need flags or keywords.
         self.on_command_line = ON_COMMAND_LINE.get()
 
-    def __call__(self, *inputs: Any) -> Any:
+    def read(self, frame: pd.DataFrame) -> tuple[int, Any]:
+        """Return a partition's checksum, and the result for it."""
+        return _checksum(frame), self._apply(frame)
+
+    def merge(self, *outputs: tuple[int, Any]) -> tuple[int, Any]:
+        """Return the checksum and the result of several partitions together."""
+        checksums, results = zip(*outputs, strict=True)
+        return sum(checksums), self._apply(*results)
+
+    def _apply(self, *inputs: Any) -> Any:
         token = ON_COMMAND_LINE.set(self.on_command_line)
         try:
             for each in inputs:
@@ -81,16 +113,25 @@ class _Job:
             ON_COMMAND_LINE.reset(token)
 
 
-def _delayed(*steps: Callable[..., Any]) -> Any:
-    return dask.delayed(_Job(*steps), pure=False, traverse=False)
+def _delayed(job: Callable[..., Any]) -> Any:
+    return dask.delayed(job, pure=False, traverse=False)
 
 
-def _compute(lazy: list[Any]) -> list[Any]:
-    results = list(dask.compute(*lazy))
-    for result in results:
-        if isinstance(result, ArcSurvError):
-            raise ArcSurvError(f"{result} (Rows are counted in the first partition at fault.)")
-    return results
+def _checksum(frame: pd.DataFrame) -> int:
+    """Return a sum over the rows that changes with their values, but not with their order."""
+    rows = np.ones(len(frame), np.uint32)
+    for _, column in frame.items():
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+            # Single precision forgives the rounding of a sum that was taken in another order.
+            with np.errstate(over="ignore"):
+                rows += column.to_numpy(np.float32).view(np.uint32)
+        else:
+            with suppress(TypeError):  # Lists and the like, which the formula goes on to refuse.
+                rows += pd.util.hash_pandas_object(column, index=False).to_numpy().astype(np.uint32)
+        # Mixing the bits ties each value to the others in its row.
+        rows ^= rows >> 15
+        rows *= 2654435761
+    return int(rows.sum(dtype=np.uint64))
 
 
 class _Draw(NamedTuple):
@@ -163,8 +204,41 @@ def _merge(formula: ModelFormula, *draws: _Draw) -> _Draw:
 
 
 def _together(*frames: pd.DataFrame) -> pd.DataFrame:
+    """Join frames, so that each column keeps its meaning though they store it differently."""
     # An empty frame may have other dtypes, which would spread to the rest.
-    return pd.concat([frame for frame in frames if len(frame)] or frames[:1])
+    filled = [frame for frame in frames if len(frame)] or list(frames[:1])
+    for name in filled[0]:
+        if all(frame[name].dtype == filled[0][name].dtype for frame in filled):
+            continue
+        columns = [as_column(frame[name], str(name)) for frame in filled]
+        declared = [frame[name].dtype for frame in filled if frame[name].dtype == "category"]
+        if declared and all(isinstance(c, pd.Categorical) or pd.isna(c).all() for c in columns):
+            orders = [c.categories.tolist() for c in columns if isinstance(c, pd.Categorical)]
+            ordered = declared[0].ordered
+            dtype = pd.CategoricalDtype(_merged_levels(orders, ordered), ordered)
+            columns = [pd.Categorical(np.asarray(c, object), dtype=dtype) for c in columns]
+        elif not any(frame[name].dtype.kind == "f" for frame in filled):
+            continue
+        filled = [frame.copy(deep=False) for frame in filled]
+        for frame, column in zip(filled, columns, strict=True):
+            frame[name] = column
+    return pd.concat(filled)
+
+
+def _merged_levels(orders: list[list[Any]], ordered: bool) -> list[Any]:
+    """Return all the levels in an order that agrees with each partition's, where there is one."""
+    levels = list(dict.fromkeys(chain.from_iterable(orders)))
+    words = [isinstance(level, str) for level in levels]
+    sortable = not any(words) or (all(words) and not ordered)
+    if sortable and all(order == sorted(order) for order in orders):
+        return sorted(levels)
+    graph = TopologicalSorter(dict.fromkeys(levels, ()))
+    for earlier, later in chain.from_iterable(map(pairwise, orders)):
+        graph.add(later, earlier)
+    try:
+        return list(graph.static_order())
+    except CycleError:
+        return levels
 
 
 def predict_partitions(

@@ -1,6 +1,7 @@
 """A Dask fit is the in-memory fit, however the rows are partitioned."""
 
 import pickle
+from contextvars import Context
 
 import dask
 import dask.dataframe as dd
@@ -13,6 +14,7 @@ from pandas.testing import assert_frame_equal
 
 import arcsurv
 from arcsurv import ArcSurvError, ArcSurvReg, datasets
+from arcsurv.errors import ON_COMMAND_LINE, option
 from arcsurv.integrations import dask as integration
 
 FORMULA = "Surv(time, status) ~ bs(x, df=4) + arm + site"
@@ -149,3 +151,66 @@ def test_a_cluster_of_two_processes_survives_a_restart_in_mid_fit(
         assert len(passes) > 6
         assert len(before & set(client.nthreads())) == 1
     assert_same_fit(spread, fits[1])
+
+
+@pytest.mark.parametrize(
+    ("levels", "ordered"),
+    [
+        ([1, 2, 10], False),
+        ([0.1, 0.2, 0.3], False),
+        (["a", "b", "c"], False),
+        (["low", "mid", "high"], True),
+        ([3, 1, 2], True),
+    ],
+)
+def test_partitions_with_different_categories_make_one_factor(data, levels, ordered):
+    codes = np.array([1, 2] * 20 + [0, 1] * 20)
+    whole = data[-80:].assign(site=pd.Categorical.from_codes(codes, levels, ordered))
+    pieces = [
+        p.assign(site=p.site.cat.remove_unused_categories()) for p in (whole[:40], whole[40:])
+    ]
+    spread = dd.from_map(pd.DataFrame.copy, pieces, meta=whole[:0], enforce_metadata=False)
+    model = ArcSurvReg("time ~ site", "exponential")
+    assert_same_fit(model.fit(spread), model.fit(whole))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda part, rng: part.sample(frac=0.9, random_state=rng),
+        lambda part, rng: part.sample(frac=1, replace=True, random_state=rng),
+        lambda part, rng: part.assign(x=part.x + rng.normal(0, 0.01, len(part))),
+        lambda part, rng: part.assign(x=rng.permutation(part.x)),
+        lambda part, rng: part.assign(site=rng.choice(["a", "b"], len(part))),
+    ],
+    ids=["sample", "resample", "jitter", "permutation", "random arms"],
+)
+def test_partitions_that_change_are_refused_at_the_second_pass(data, change):
+    rng, made = np.random.default_rng(0), []
+
+    def make():
+        made.append(True)
+        return change(data[:300], rng)
+
+    changing = dd.from_delayed([dask.delayed(make, pure=False)()], data[:0], verify_meta=False)
+    model = ArcSurvReg("time ~ x + site", "exponential")
+    with pytest.raises(ArcSurvError, match=r"rows changed between two passes.*persist\(\)"):
+        model.fit(changing)
+    assert len(made) == 2
+
+
+def test_rows_that_only_change_places_are_fitted(data):
+    rng = np.random.default_rng(0)
+    part = dask.delayed(lambda: data[:300].sample(frac=1, random_state=rng), pure=False)()
+    model = ArcSurvReg("time ~ x", "exponential")
+    assert_same_fit(model.fit(dd.from_delayed([part], data[:0])), model.fit(data[:300]))
+
+
+@pytest.mark.parametrize(("on_command_line", "spelt"), [(False, "nu=2"), (True, "--nu 2")])
+def test_a_workers_message_is_spelt_for_the_caller(data, on_command_line, spelt):
+    token = ON_COMMAND_LINE.set(on_command_line)
+    try:
+        job = integration._Job(lambda frame: option("nu", 2))
+    finally:
+        ON_COMMAND_LINE.reset(token)
+    assert Context().run(job.read, data[:1])[1] == spelt

@@ -199,3 +199,50 @@ def test_declared_text_is_categorical_and_keeps_its_spelling():
 def test_an_unlabelled_row_of_sums_is_pointed_out():
     with pytest.warns(ArcSurvWarning, match="Row 22 holds the sum.*skip_rows=22"):
         column([*range(20), 190])
+
+
+def table_of(*rows, sep, **options):
+    text = "".join(sep.join(f'"{c}"' if sep in c else c for c in row) + "\n" for row in rows)
+    return read_table(io.BytesIO(text.encode()), **options)
+
+
+@pytest.mark.parametrize(
+    ("sep", "times", "other"),
+    [
+        (",", ["1,204", "987"], "1,2"),
+        (",", ["1,204", "2,310"], "1,2"),
+        (",", ["1.204", "987"], "0,5"),
+        ("\t", ["1,204", "987"], "1,2"),
+        (";", ["1,204", "987"], "1,2"),
+        (";", ["1.204", "987"], "250.1"),
+        ("|", [*["987"] * 300, "1.204"], "2.1"),
+    ],
+)
+def test_codes_in_another_column_do_not_settle_the_decimal_mark(sep, times, other):
+    rows = [("time", "sites"), *((time, other) for time in times)]
+    with pytest.raises(ArcSurvError, match=r"'time' has '1.204' in row \d+, which could be"):
+        table_of(*rows, sep=sep, columns="time")
+    decimal = "." if "1,204" in times else ","
+    assert 1204 in table_of(*rows, sep=sep, columns="time", decimal=decimal).time.tolist()
+
+
+def test_a_column_read_as_text_says_nothing_of_the_decimal_mark():
+    rows = [("time", "sites"), ("1.204", "1,2"), ("987", "3")]
+    assert table_of(*rows, sep=",", text="sites").time.tolist() == [1.204, 987]
+
+
+def test_other_columns_still_show_thousands():
+    rows = [("time", "dose"), ("1,204", "0.5"), ("987", "2")]
+    assert table_of(*rows, sep=",").time.tolist() == [1204, 987]
+
+
+def test_durations_as_pandas_writes_them():
+    spans = pd.to_timedelta(["25h", None, "-90min", "400D 1.5s"])
+    assert values(column(map(str, spans))) == values(spans)
+    with pytest.raises(ArcSurvError, match="durations, but also 'ongoing' in row 6"):
+        column([*map(str, spans), "ongoing"])
+
+
+def test_a_date_can_mean_missing_however_it_is_spelt():
+    read = column(["2024-01-31 00:00:00", "2099-12-31 00:00:00"], na_values="2099-12-31")
+    assert values(read) == [pd.Timestamp(2024, 1, 31), None]

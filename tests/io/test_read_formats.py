@@ -2,12 +2,17 @@
 
 import datetime
 import decimal
+import gc
 import gzip
 import io
 import sys
 
+import numpy as np
 import openpyxl
 import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 
@@ -190,3 +195,102 @@ def test_spss_missing_codes_are_missing(tmp_path):
     path = str(tmp_path / "t.sav")
     pyreadstat.write_sav(pd.DataFrame({"age": [50, 999]}), path, missing_ranges={"age": [999]})
     assert read_table(path).age.isna().tolist() == [False, True]
+
+
+@pytest.mark.parametrize("state", ["visible", "hidden"])
+@pytest.mark.parametrize("options", [{}, {"sheet": "Data"}, {"columns": ["time"]}])
+def test_a_far_cell_on_another_sheet_is_ignored(tmp_path, state, options):
+    book = openpyxl.Workbook()
+    data, notes = book.active, book.create_sheet("Notes & more", 0)
+    data.title, notes.sheet_state, book.active = "Data", state, 1
+    notes["A1"], notes["XFD1048576"] = "Exported in May", 1
+    for row in (["time", "event"], [5, 1], [8, 0]):
+        data.append(row)
+    book.save(tmp_path / "far.xlsx")
+    assert read_table(tmp_path / "far.xlsx", **options).time.tolist() == [5, 8]
+    with pytest.raises(ArcSurvError, match="17,179,869,184 cells"):
+        read_table(tmp_path / "far.xlsx", sheet="Notes & more")
+
+
+def test_a_sheet_with_a_far_cell_is_not_passed_over_for_another_table(tmp_path):
+    path = workbook(Pilot=[["time", "x"], [1, 2]], Final=[["time", "x"], [3, 4]])(tmp_path)
+    book = openpyxl.load_workbook(path)
+    book["Final"]["XFD1048576"] = 1
+    book.save(path)
+    with pytest.raises(ArcSurvError, match="any of the sheets 'Pilot', 'Final'"):
+        read_table(path, columns="time")
+
+
+@pytest.mark.parametrize("display", ["h:mm", "[h]:mm:ss", "mm:ss", "d h:mm"])
+@pytest.mark.parametrize("hours", [[12, 25, 48, 2000], [25, 30]])
+def test_durations_in_a_workbook_do_not_wrap_at_a_day(tmp_path, display, hours):
+    book = openpyxl.Workbook()
+    book.active.append(["span", "id"])
+    for each in hours:
+        book.active.append([each / 24, 1])
+        book.active.cell(book.active.max_row, 1).number_format = display
+    book.save(tmp_path / "spans.xlsx")
+    assert read_table(tmp_path / "spans.xlsx").span.tolist() == list(pd.to_timedelta(hours, "h"))
+
+
+def test_comments_above_the_header_of_a_sheet(tmp_path):
+    rows = [["#Who", "Months"], ["#1", 1], ["id", "time"], ["P0", 5], ["P1", 8]]
+    assert read_table(workbook(Data=rows)(tmp_path)).time.to_dict() == {4: 5, 5: 8}
+
+
+def repeated(text, count):
+    return pa.DictionaryArray.from_arrays(np.zeros(count, np.int32), [text])
+
+
+def parquet_of(table, **settings):
+    file = io.BytesIO()
+    pq.write_table(pa.table(table), file, store_schema=False, **settings)
+    return io.BytesIO(file.getvalue())
+
+
+def test_repeated_text_in_parquet_is_measured_before_it_is_unpacked():
+    file = parquet_of({"note": repeated("x" * 60_000, 10_000), "time": np.ones(10_000)})
+    assert len(file.getvalue()) < 64_000
+    pool, usual = pa.proxy_memory_pool(pa.default_memory_pool()), pa.default_memory_pool()
+    pa.set_memory_pool(pool)
+    try:
+        with pytest.raises(ArcSurvError, match="unpacks to more than 250 MB"):
+            read_table(file)
+        gc.collect()
+    finally:
+        pa.set_memory_pool(usual)
+    assert 0 < pool.max_memory() < 20_000_000
+    assert len(read_table(io.BytesIO(file.getvalue()), columns="time")) == 10_000
+
+
+@pytest.mark.parametrize(
+    ("column", "settings"),
+    [
+        (np.zeros(500_000), {}),
+        (pa.array([["x" * 2000] * 2] * 1000), {}),
+        (pa.array([{"a": "x" * 4000}] * 1000), {}),
+        (["x" * 4000] * 1000, {"use_dictionary": False, "column_encoding": "DELTA_BYTE_ARRAY"}),
+    ],
+    ids=["numbers", "lists", "records", "differences"],
+)
+def test_other_repeats_in_parquet_count_too(column, settings, monkeypatch):
+    monkeypatch.setattr(limits, "FREE_EXPANSION_BYTES", 3_000_000)
+    with pytest.raises(ArcSurvError, match="unpacks to more than 3 MB"):
+        read_table(parquet_of({"x": column}, **settings))
+    monkeypatch.setattr(limits, "FREE_EXPANSION_BYTES", 5_000_000)
+    assert len(read_table(parquet_of({"x": column}, **settings))) == len(column)
+
+
+def test_repeated_text_in_a_workbook_counts_too(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "FREE_EXPANSION_BYTES", 1_000_000)
+    with pytest.raises(ArcSurvError, match="unpacks to more than 1 MB"):
+        read_table(workbook(Data=[["note"], *[["x" * 30_000]] * 50])(tmp_path))
+
+
+def test_categories_in_parquet_are_those_of_the_table_that_was_saved(tmp_path):
+    path = tmp_path / "t.parquet"
+    pd.DataFrame({"site": pd.Categorical([10, 2, None, -99])}).to_parquet(path)
+    assert read_table(path, na_values=-99).site.cat.categories.tolist() == [2, 10]
+    assert read_table(path, text="site").site.cat.categories.tolist() == ["-99", "2", "10"]
+    pl.DataFrame({"arm": pl.Series(["b", "a"], dtype=pl.Categorical)}).write_parquet(path)
+    assert read_table(path).arm.cat.categories.tolist() == ["a", "b"]

@@ -169,3 +169,56 @@ def test_rows_pasted_in_another_encoding_keep_their_level():
 def test_bad_options(options, message):
     with pytest.raises(ArcSurvError, match=message):
         read("a,b\n1,é\n", **options)
+
+
+PORTAL = (
+    "#Patient\tArm\tMonths\n#Who\tWhich arm\tTime seen\n#STRING\tNUMBER\tNUMBER\n#1\t1\t1\n"
+    "ID\tARM\tMONTHS\nP0\t0\t5\nP1\t1\t8\n"
+)
+
+
+@pytest.mark.parametrize("columns", [None, ["ARM", "MONTHS"]])
+@pytest.mark.parametrize(
+    "text",
+    [
+        PORTAL,
+        "# Exported 1 May, 2024; v2\n# rows, 2\n\nID\tARM\tMONTHS\nP0\t0\t5\nP1\t1\t8\n",
+        "#1,2,3\nID,ARM,MONTHS\nP0,0,5\nP1,1,8\n",
+        "##contig=<ID=1,length=9>\n" * 500 + "#ID\tARM\tMONTHS\nP0\t0\t5\nP1\t1\t8\n",
+        "# arm, site, dose\n" * 500 + "ID;ARM;MONTHS\nP0;0;5\nP1;1;8\n",
+        "#,ARM,MONTHS\n#1,0,5\n#2,1,8\n",
+        "ID,ARM,MONTHS\n#1,0,5\n#2,1,8\n",
+    ],
+    ids=range(7),
+)
+def test_comments_above_the_header(text, columns):
+    table = read(text, columns=columns)
+    assert table[["ARM", "MONTHS"]].to_dict("list") == {"ARM": [0, 1], "MONTHS": [5, 8]}
+    assert table.index[-1] == text.count("\n")
+
+
+def test_a_header_written_as_a_comment():
+    assert read("# time,event\n5,1\n", columns=["time"]).time.tolist() == [5]
+
+
+def test_comments_above_a_table_of_text():
+    assert read("#a,b\n#c,d\narm,site\nA,north\n").to_dict("list") == {
+        "arm": ["A"],
+        "site": ["north"],
+    }
+
+
+def test_a_comment_among_the_data_is_pointed_out():
+    text = "id,time\nP0,5\n#P1,8\nP2,9\n#N/A,4\n"
+    with pytest.warns(
+        ArcSurvWarning, match=r"1 row starting with # as data \(3\).*skip_rows=\[3\]"
+    ):
+        read(text, columns="time")
+    assert read(text, skip_rows=[3]).time.tolist() == [5, 9, 4]
+    assert len(read(text, keep_values="#P1")) == 4
+    with pytest.warns(ArcSurvWarning, match=r"starting with # as data \(4\)"):
+        read(PORTAL, header=1, skip_rows=[2, 3, 5])
+
+
+def test_row_numbers_beside_one_column_of_numbers():
+    assert read(",time,arm\n0,5,a\n1,8,b\n").time.tolist() == [5, 8]

@@ -3,7 +3,8 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from numbers import Real
 from typing import Any, NoReturn
 
@@ -16,7 +17,7 @@ from arcsurv.io.tables import numerals
 from arcsurv.io.tables.cells import Cells
 from arcsurv.io.tables.layout import RawTable
 from arcsurv.io.tables.levels import categorical, labelled, levels_of, warn_of_codes
-from arcsurv.io.tables.numerals import EXACT_INTEGERS
+from arcsurv.io.tables.numerals import EXACT_INTEGERS, HUNDREDS
 from arcsurv.io.tables.options import Options
 from arcsurv.io.tables.words import MISSING, is_missing_number
 
@@ -27,6 +28,8 @@ TRUTH = {"true": True, "false": False}
 is_iso_date = re.compile(
     r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?P<zone> ?(?:Z|[+-]\d\d(?::?\d\d)?))?)?"
 ).fullmatch
+# As pandas writes them: '1 days 02:30:00'.
+is_written_duration = re.compile(r"-?\d{1,5} days? \+?\d\d:\d\d:\d\d(?:\.\d+)?", re.A).fullmatch
 
 
 def typed_column(name: str, table: RawTable, options: Options) -> Any:
@@ -34,11 +37,21 @@ def typed_column(name: str, table: RawTable, options: Options) -> Any:
     column, as_text = table.cells[name], name in table.text
     if column.dtype.kind in "iuf":
         column = _without_sentinels(column, table.decimal, options)
-    labels = table.value_labels.get(name, {})
-    if labels and as_text:
-        return labelled(column, labels)
-    if labels:
+    if column.dtype.kind == "M":
+        column = _without_sentinel_dates(column, options)
+    missing = MISSING.difference(options.keep_values).union(options.na_values)
+    if labels := table.value_labels.get(name):
+        # A label that the caller has not asked to see is missing only if declared so.
+        absent = missing - {""} if as_text else set(options.na_values)
+        column = column.mask(column.isin(_codes_of(absent, labels, column)))
+        if as_text:
+            return labelled(column, labels)
         warn_of_codes(name, column, labels)
+    if _has_numeric_levels(column) and not as_text:
+        gone = _without_sentinels(column.cat.categories.to_series(), table.decimal, options).isna()
+        return column.array.remove_categories(column.cat.categories[gone.to_numpy()])
+    if column.dtype.kind == "M" and as_text:
+        column = column.astype(str).where(column.notna())
     if column.dtype.kind in "iufbmM" and not as_text:
         return _whole_if_possible(column.to_numpy()) if column.dtype.kind in "iuf" else column.array
     if not as_text and not options.na_values and _are_identifiers(column):
@@ -47,7 +60,6 @@ def typed_column(name: str, table: RawTable, options: Options) -> Any:
     codes, distinct = pd.factorize(column, sort=stored_levels)
     written = distinct.tolist()
     cells = Cells(name, column.index, codes, list(map(_trimmed, written)))
-    missing = MISSING.difference(options.keep_values).union(options.na_values)
     present = [value for value in dict.fromkeys(cells.values) if value not in missing]
     if as_text or stored_levels:
         return categorical(cells, present, stored_levels, options)
@@ -60,6 +72,17 @@ def typed_column(name: str, table: RawTable, options: Options) -> Any:
     if isinstance(column.dtype, pd.StringDtype) and list(levels.values()) == written:
         return column.array
     return cells.translated(levels, None)
+
+
+def _codes_of(words: Collection[str], labels: dict[object, str], column: pd.Series) -> list[object]:
+    """Return the codes that have these labels, and those that are these very words."""
+    codes = [code for code, label in labels.items() if label.strip() in words]
+    return codes if column.dtype.kind in "iuf" else [*codes, *words]
+
+
+def _has_numeric_levels(column: pd.Series) -> bool:
+    dtype = column.dtype
+    return isinstance(dtype, pd.CategoricalDtype) and dtype.categories.dtype.kind in "iufb"
 
 
 def _are_identifiers(column: pd.Series) -> bool:
@@ -95,6 +118,15 @@ def _without_sentinels(column: pd.Series, decimal: str | None, options: Options)
     )
     sentinels = [number for number in readings if number is not None]
     return column.mask(column.isin(sentinels)) if sentinels else column
+
+
+def _without_sentinel_dates(column: pd.Series, options: Options) -> pd.Series:
+    """Blank the dates, such as 9999-12-31, that the caller has declared missing."""
+    for word in filter(is_iso_date, options.na_values):
+        with suppress(ValueError, TypeError):  # It is no date, or differs in having a time zone.
+            date = pd.Timestamp(word)
+            column = column.mask(column == (date if date.tz else date.tz_localize(column.dt.tz)))
+    return column
 
 
 def _whole_if_possible(values: NDArray[Any]) -> NDArray[Any]:
@@ -147,8 +179,13 @@ def _decimal_mark(cells: Cells, written: list[str], table: RawTable) -> str:
             f"decimal comma ({cells.cite(proofs[','])}). Mend the file, or read the column as "
             f"levels with {option('text', cells.name)}."
         )
-    if mark := next(iter(proofs), table.decimal):
-        return mark
+    if proofs:
+        return next(iter(proofs))
+    if table.decimal and not (
+        any(table.decimal in cell for cell in marked)
+        and any(cell.lstrip("+-").isdecimal() and abs(float(cell)) >= HUNDREDS for cell in written)
+    ):
+        return table.decimal
     for cell in marked:
         point, comma = numerals.parse(cell, "."), numerals.parse(cell, ",")
         if point != comma and not (table.trust_points and "," not in cell):
@@ -194,13 +231,18 @@ def _truth_values(cells: Cells, present: list[Any], table: RawTable, options: Op
 
 
 def _dates(cells: Cells, present: list[Any], table: RawTable, options: Options) -> Any:
-    """Read ISO dates, or the durations of a workbook."""
+    """Read ISO dates, or durations."""
     opening = _unless_missing(present[:1000], options)
-    if any(isinstance(value, datetime.timedelta) for value in opening):
+    if any(isinstance(value, datetime.timedelta) for value in opening) or (
+        2 * sum(bool(is_written_duration(str(value))) for value in opening) > len(opening)
+    ):
         values = _unless_missing(present, options)
-        if strays := [value for value in values if not isinstance(value, datetime.timedelta)]:
+        kept: dict[Any, Any] = {v: v for v in values if isinstance(v, datetime.timedelta)}
+        written = [v for v in values if isinstance(v, str) and is_written_duration(v)]
+        kept |= dict(zip(written, pd.to_timedelta(written).round("us"), strict=True))
+        if strays := [value for value in values if value not in kept]:
             _refuse_strays(cells, strays, "durations")
-        return cells.translated({value: value for value in values}, "timedelta64[us]")
+        return cells.translated(kept, "timedelta64[us]")
     if 2 * sum(bool(is_iso_date(str(value))) for value in opening) <= len(opening):
         return None
     matches = {value: is_iso_date(str(value)) for value in _unless_missing(present, options)}
@@ -216,4 +258,4 @@ def _dates(cells: Cells, present: list[Any], table: RawTable, options: Options) 
         good = set(known)
         _refuse_strays(cells, [value for value in matches if value not in good], kind)
     places = np.append(known.get_indexer(cells.values), -1)[cells.codes]
-    return dates.array.take(places, allow_fill=True)
+    return _without_sentinel_dates(pd.Series(dates), options).array.take(places, allow_fill=True)

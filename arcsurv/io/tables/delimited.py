@@ -3,7 +3,7 @@
 import io
 import re
 from concurrent.futures import ThreadPoolExecutor
-from itertools import zip_longest
+from itertools import filterfalse, zip_longest
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from arcsurv.errors import ArcSurvError, counted, listed, option, warn
 from arcsurv.io.tables import layout, limits
 from arcsurv.io.tables.decoding import to_utf8
 from arcsurv.io.tables.layout import FOOTER_ROWS, PREVIEW_ROWS, Preview, RawTable
-from arcsurv.io.tables.numerals import EXACT_INTEGERS, parse
+from arcsurv.io.tables.numerals import EXACT_INTEGERS, HUNDREDS, parse, proofs
 from arcsurv.io.tables.options import Options, excerpt
 from arcsurv.io.tables.records import Records, find_separator, tabs_for_spaces
 from arcsurv.io.tables.words import MISSING, MISSING_NUMBER, is_missing_number
@@ -34,7 +34,10 @@ def read_delimited(data: bytes, options: Options) -> RawTable:
     records, spaced = _split(data, options)
     rows = layout.without_skipped(records.filled() + 1, len(records.ends), options) - 1
     previewed = min(PREVIEW_ROWS, PREVIEW_CELLS // int(records.widths.max()) + 5)
-    header = layout.find_header(_preview(records, rows[:previewed]), options)
+    marked = records.starting_with("#")
+    # However long the opening comments run, only the last few could hold the names.
+    first = max(int(marked[rows].argmin()) - previewed // 2, 0) if len(rows) else 0
+    header = layout.find_header(_preview(records, rows[first : first + previewed]), options)
     names, rows = records.cells(header - 1), rows[rows >= header]
     layout.require_rows(len(rows))
     if _has_row_names(records, header - 1, rows):
@@ -46,9 +49,13 @@ def read_delimited(data: bytes, options: Options) -> RawTable:
     places, text = layout.choose_columns(names[:width], options)
 
     sample = list(zip_longest(*opening.values(), [""] * width, fillvalue=""))
-    marks = {options.decimal} if options.decimal else layout.shown_decimal(sample)
-    decimal = next(iter(marks)) if len(marks) == 1 else None
+    evidence = [cells for place, cells in enumerate(sample) if place not in map(places.get, text)]
+    marks = {options.decimal} if options.decimal else layout.shown_decimal(evidence)
     trust_points = (records.sep == "," or spaced) and "," not in marks
+    decimal = next(iter(marks)) if len(marks) == 1 else None
+    if decimal == records.sep:
+        # Between commas, "1,2" is as likely to be a list of codes, so it speaks only for itself.
+        decimal = options.decimal
     mark = decimal or "."
     numeric = {
         place
@@ -56,15 +63,27 @@ def read_delimited(data: bytes, options: Options) -> RawTable:
         if name not in text
         and all(is_missing_number(c) or _is_plain(c, mark) for c in set(sample[place]))
     }
+    if numeric:  # In a table of text alone, # is as likely to be part of a cell.
+        layout.warn_of_comments(
+            rows[marked[rows]] + 1, len(rows), lambda row: records.cells(row - 1)[0], options
+        )
     cells = _parse(records, rows, width, set(places.values()), numeric, mark, options)
-    sure_of_points = decimal or trust_points or records.data.find(b".", records.starts[rows[0]]) < 0
-    # Where pandas' reading cannot be trusted, each cell has to be judged as it is written.
-    doubtful = {
-        place
-        for place in numeric
-        if cells[place].dtype.kind not in ("if" if sure_of_points else "i")
-        or max(float(cells[place].max()), -float(cells[place].min())) >= EXACT_INTEGERS
-    }
+    settled = options.decimal or trust_points
+    unmarked = records.data.find(mark.encode(), records.starts[rows[0]]) < 0
+
+    def is_reliable(place: int) -> bool:
+        """Tell whether pandas' reading stands. If not, each cell is judged as it is written."""
+        column = cells[place]
+        if column.dtype.kind not in "if":
+            return False
+        largest = max(float(column.max()), -float(column.min()))
+        if largest >= EXACT_INTEGERS:
+            return False
+        if settled or unmarked or column.dtype.kind == "i" or mark in proofs(set(sample[place])):
+            return True
+        return decimal is not None and not largest >= HUNDREDS
+
+    doubtful = set(filterfalse(is_reliable, numeric))
     cells |= _parse(records, rows, width, doubtful, set(), mark, options)
     named = {name: cells[place] for name, place in places.items()}
     table = pd.DataFrame(named, index=pd.RangeIndex(len(rows)), copy=False)

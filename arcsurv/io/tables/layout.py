@@ -3,15 +3,15 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 
 import numpy as np
 import pandas as pd
 
 from arcsurv.arrays import IntArray
-from arcsurv.errors import ArcSurvError, listed, option, suggestion, warn
+from arcsurv.errors import ArcSurvError, advice, counted, listed, option, suggestion, warn
 from arcsurv.io.tables.numerals import is_number, proofs
 from arcsurv.io.tables.options import Options, excerpt
 from arcsurv.io.tables.sources import EMPTY_FILE
@@ -48,7 +48,11 @@ def find_header(preview: Preview, options: Options) -> int:
         return options.header
     if not preview:
         raise ArcSurvError(EMPTY_FILE)
-    body = list(preview.values())[len(preview) // 2 :]
+    comments = set(takewhile(lambda row: is_comment(preview[row][0]), preview))
+    if len(comments) == len(preview):  # Then the mark is part of the data.
+        comments = set()
+    others = [cells for row, cells in preview.items() if row not in comments]
+    body = others[len(others) // 2 :]
     columns = list(zip_longest(*body, fillvalue=""))
     used = {place for place, cells in enumerate(columns) if any(cells)}
     numeric = {
@@ -56,7 +60,7 @@ def find_header(preview: Preview, options: Options) -> int:
         for place in used
         if _count_numbers(columns[place]) >= max(len(_words(columns[place])), 1)
     }
-    wanted = {fold(name) for name in options.columns or ()}
+    wanted = {fold(name) for name in options.columns or options.expected}
 
     def cells_at(row: int, places: set[int]) -> list[str]:
         return [cell for place, cell in enumerate(preview[row]) if cell and place in places]
@@ -67,20 +71,29 @@ def find_header(preview: Preview, options: Options) -> int:
             len(used) > 1 and len(cells_at(row, used - {min(used)})) == len(used) - 1
         )
 
-    def merit(row: int) -> tuple[int, int, bool]:
-        matches = wanted.intersection(map(fold, preview[row]))
-        return len(matches), len(set(_words(cells_at(row, used)))), row + 1 in preview
+    def merit(row: int) -> tuple[int, int, bool, bool]:
+        matches = wanted.intersection(fold(cell.lstrip("#")) for cell in preview[row])
+        matches |= wanted.intersection(map(fold, preview[row]))
+        words = set(_words(cells_at(row, used)))
+        return len(matches), len(words), row not in comments, row + 1 in preview
 
     if not numeric:  # Nothing tells names from data, so no full row may be passed over.
-        return next(filter(spans, preview), next(iter(preview)))
+        full = list(filter(spans, preview)) or list(preview)
+        # One line that starts with # may well be the header; several are comments.
+        return next(
+            row for row in [*full, max(preview)] if len(comments) < 2 or row not in comments
+        )
     # The names are words above the columns of numbers, before the first row of data.
     candidates = []
     for row in preview:
         cells = cells_at(row, numeric)
         words = len(_words(cells))
-        if 2 * words > len(numeric) or (words and merit(row)[0]):
+        unnamed_first = (
+            spans(row) and not cells_at(row, numeric & {min(used)}) and min(used) in numeric
+        )
+        if 2 * words > len(numeric) - unnamed_first or (words and merit(row)[0]):
             candidates.append(row)
-        elif spans(row) and _count_numbers(cells) > words:
+        elif spans(row) and _count_numbers(cells) > words and row not in comments:
             break
     if not candidates:
         raise ArcSurvError(
@@ -88,6 +101,28 @@ def find_header(preview: Preview, options: Options) -> int:
             f"columns. Add a row of names, or give its number with {option('header')}."
         )
     return max(candidates, key=merit)
+
+
+def is_comment(first_cell: str) -> bool:
+    """Tell whether a row starts with #, and not because its first cell is #N/A."""
+    return first_cell.startswith("#") and not is_missing_number(first_cell)
+
+
+def warn_of_comments(
+    marked: IntArray, count: int, first_cell: Callable[[int], str], options: Options
+) -> None:
+    """Warn of the few among `count` rows of data that start with #, which R would pass over."""
+    if 2 * len(marked) > count:
+        return
+    cells = {row: first_cell(row) for row in marked.tolist()}
+    kept = {*options.keep_values, *options.na_values}
+    if rows := [row for row, cell in cells.items() if is_comment(cell) and cell not in kept]:
+        skipped = advice(str(rows[:20]), ",".join(map(str, rows[:20])))
+        warn(
+            f"Read {counted(len(rows), 'row')} starting with # as data ({listed(rows)}). Leave "
+            f"comments out with {option('skip_rows')}{advice('', ' ')}{skipped}, or confirm a "
+            f"value with {option('keep_values', cells[rows[0]])}."
+        )
 
 
 def _words(cells: Iterable[str]) -> list[str]:
@@ -106,6 +141,13 @@ def without_skipped(rows: IntArray, last: int, options: Options) -> IntArray:
                 f"{option(keyword)} names row {max(numbers)}, but the last row is {last}."
             )
     return rows[~np.isin(rows, options.skip_rows)] if options.skip_rows else rows
+
+
+def numbered_rows(columns: dict[str, pd.Series], count: int, options: Options) -> pd.DataFrame:
+    """Return the columns of a file that has no header row, with its rows numbered from 1."""
+    rows = without_skipped(np.arange(1, count + 1), count, options)
+    require_rows(len(rows))
+    return pd.DataFrame(columns, index=range(count)).iloc[rows - 1].set_axis(rows)
 
 
 def require_rows(count: int) -> None:
@@ -202,14 +244,16 @@ def place_of(name: str, names: list[str]) -> int:
     places = [place for place, each in enumerate(names) if each == name] or [
         place for place, each in enumerate(names) if fold(each) == fold(name)
     ]
+    if not places and names and fold(names[0].lstrip("#")) == fold(name):
+        return 0  # The header is written as a comment.
     if not places:
-        advice = suggestion(name, names)
-        if not advice.endswith("?"):
-            advice += (
+        remedy = suggestion(name, names)
+        if not remedy.endswith("?"):
+            remedy += (
                 f" If those are not the names, give their row with {option('header')}, the "
                 f"separator with {option('sep')} or the encoding with {option('encoding')}."
             )
-        raise ArcSurvError(f"The file has no column {name!r}. {advice}")
+        raise ArcSurvError(f"The file has no column {name!r}. {remedy}")
     if len(places) == 1:
         return places[0]
     spellings = dict.fromkeys(names[place] for place in places)

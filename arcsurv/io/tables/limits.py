@@ -11,6 +11,8 @@ MAX_SHEET_CELLS = 50_000_000
 # Real tables shrink about tenfold, so far more than that is refused without unpacking it all.
 MAX_EXPANSION = 100
 FREE_EXPANSION_BYTES = 250_000_000
+# What a number takes in memory, however few bits the file spends on it.
+CELL_BYTES = 8
 
 REMEDY = "Save only the rows and columns that you need, or load it yourself as a DataFrame."
 

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 
 # From here on a float cannot tell neighbouring integers apart.
 EXACT_INTEGERS = 2**53
+# Beside whole numbers this large, 1,204 looks like thousands, whatever other columns show.
+HUNDREDS = 100
 OTHER_MARK = {".": ",", ",": "."}
 SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 

@@ -20,20 +20,35 @@ SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 class Options:
     """The checked keywords of `read_table`."""
 
-    columns: tuple[str, ...] | None
-    sep: str | None
-    decimal: str | None
-    encoding: str | None
-    sheet: str | int | None
-    header: int | None
-    skip_rows: tuple[int, ...]
-    na_values: tuple[str, ...]
-    keep_values: tuple[str, ...]
-    text: tuple[str, ...]
-    similar_levels: str | None
-    duplicates: str | None
-    ragged: str | None
-    progress: bool | None
+    columns: tuple[str, ...] | None = None
+    sep: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    header: int | None = None
+    skip_rows: tuple[int, ...] = ()
+    na_values: tuple[str, ...] = ()
+    keep_values: tuple[str, ...] = ()
+    text: tuple[str, ...] = ()
+    similar_levels: str | None = None
+    duplicates: str | None = None
+    ragged: str | None = None
+    progress: bool | None = None
+    #: Names that help to find the sheet and the header when all columns are read.
+    expected: tuple[str, ...] = ()
+
+    @classmethod
+    def from_keywords(cls, **given: Any) -> "Options":
+        """Take the keywords as callers give them: one value or several, numbers for words."""
+        for name in ("columns", "text", "expected"):
+            if given.get(name) is not None or name != "columns":
+                given[name] = tuple(map(str, several(given.get(name))))
+        for name in ("na_values", "keep_values"):
+            given[name] = tuple(str(word).strip() for word in several(given.get(name)))
+        given["skip_rows"] = several(given.get("skip_rows"))
+        if isinstance(sep := given.get("sep"), str):
+            given["sep"] = SEPARATOR_NAMES.get(sep, sep)
+        return cls(**given)
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

@@ -1,6 +1,6 @@
 """The public reader."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Literal
 
 import pandas as pd
@@ -10,9 +10,14 @@ from arcsurv.io.tables import layout, sources
 from arcsurv.io.tables.columns import typed_column
 from arcsurv.io.tables.delimited import read_delimited
 from arcsurv.io.tables.layout import RawTable
-from arcsurv.io.tables.options import SEPARATOR_NAMES, Options, excerpt, several
-from arcsurv.io.tables.typed import PROGRAMS, read_parquet, read_statistical
+from arcsurv.io.tables.options import Options, excerpt
+from arcsurv.io.tables.parquet import read_parquet
+from arcsurv.io.tables.statistical import PROGRAMS, read_statistical
+from arcsurv.io.tables.words import is_missing_number
 from arcsurv.io.tables.workbooks import read_workbook
+
+#: From a file's column names, the stored name of each wanted column by the name that it is to have.
+Chooser = Callable[[list[str]], dict[str, str]]
 
 FORMAT_NAMES = {"text": "delimited text", "workbook": "workbook", "parquet": "Parquet", **PROGRAMS}
 # The options that only some formats have a use for.
@@ -103,36 +108,43 @@ def read_table(
     >>> read_table(file, columns=["dose"])["dose"].to_dict()
     {2: 0.5, 3: 1.25}
     """
-    options = Options(
-        columns=None if columns is None else _words(columns),
-        sep=SEPARATOR_NAMES.get(sep, sep) if isinstance(sep, str) else sep,
+    options = Options.from_keywords(
+        columns=columns,
+        sep=sep,
         decimal=decimal,
         encoding=encoding,
         sheet=sheet,
         header=header,
-        skip_rows=several(skip_rows),
-        na_values=tuple(word.strip() for word in _words(na_values)),
-        keep_values=tuple(word.strip() for word in _words(keep_values)),
-        text=_words(text),
+        skip_rows=skip_rows,
+        na_values=na_values,
+        keep_values=keep_values,
+        text=text,
         similar_levels=similar_levels,
         duplicates=duplicates,
         ragged=ragged,
         progress=progress,
     )
+    return read_chosen(path, options, lambda names: dict(zip(names, names, strict=True)))
+
+
+def read_chosen(path: sources.File, options: Options, choose: Chooser) -> pd.DataFrame:
+    """Read the columns that ``choose`` picks. The others are never examined."""
     raw = _read_cells(sources.load(path), options)
-    typed = {name: typed_column(name, raw, options) for name in raw.cells}
-    table = pd.DataFrame(typed, index=raw.cells.index.rename("row"), copy=False)
+    names = list(raw.cells)
     if options.columns is None:
-        spare = set(map(layout.unnamed, range(table.shape[1])))
-        table = table.drop(columns=[n for n in table if n in spare and table[n].isna().all()])
+        # Spare separators leave columns with neither a name nor a value.
+        nameless = set(map(layout.unnamed, range(len(names))))
+        names = [name for name in names if name not in nameless or _has_values(raw.cells[name])]
+    typed = {name: typed_column(stored, raw, options) for name, stored in choose(names).items()}
+    table = pd.DataFrame(typed, index=raw.cells.index.rename("row"), copy=False)
     if raw.guessed_encoding:
         _warn_of_encoding(table)
     layout.warn_of_sums(table)
     return table
 
 
-def _words(values: object) -> tuple[str, ...]:
-    return tuple(map(str, several(values)))
+def _has_values(column: pd.Series) -> bool:
+    return not all(is_missing_number(str(value).strip()) for value in column.dropna().unique())
 
 
 def _read_cells(data: bytes, options: Options) -> RawTable:
@@ -164,7 +176,7 @@ def _warn_of_encoding(table: pd.DataFrame) -> None:
     """Warn if the guess at a code page shows in any name or level that was read."""
     for name, column in table.items():
         words = [name, *column.dropna().unique()] if column.dtype.kind == "O" else [name]
-        if example := next((word for word in words if not word.isascii()), None):
+        if example := next((word for word in words if not str(word).isascii()), None):
             warn(
                 f"The file is not UTF-8, so it was read as Western European (cp1252), which gives "
                 f"{excerpt(example)}. If that is misspelt, name the code page, for example with "

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from arcsurv.arrays import IntArray
+from arcsurv.arrays import BoolArray, IntArray
 from arcsurv.errors import ArcSurvError, option
 from arcsurv.io.tables import limits
 from arcsurv.io.tables.options import excerpt
@@ -25,7 +25,9 @@ SNIFFED_LINES = 200
 
 def find_separator(data: bytes) -> str:
     """Return the separator that splits the most opening lines into equally many cells."""
-    head = re.sub(QUOTED, b"x", data[:SNIFFED_BYTES]).split(b"\n", SNIFFED_LINES)
+    sniffed = data[:SNIFFED_BYTES]
+    sniffed = re.sub(rb"\A(?:\n*+#.*+\n)++", b"", sniffed).lstrip(b"\n") or sniffed
+    head = re.sub(QUOTED, b"x", sniffed).split(b"\n", SNIFFED_LINES)
     lines = [line for line in head[:-1] or head if line.strip()]
 
     def agreeing(sep: str) -> int:
@@ -88,6 +90,10 @@ class Records:
             bool(self.line(row).strip(filler)) for row in np.flatnonzero(~filled).tolist()
         ]
         return np.flatnonzero(filled)
+
+    def starting_with(self, character: str) -> BoolArray:
+        """Return whether each row starts with a character, outside quotation marks."""
+        return np.frombuffer(self.data, np.uint8)[self.starts] == ord(character)
 
     def overflowing(self, rows: IntArray, width: int) -> IntArray:
         """Return those of the rows that hold something past their first `width` cells."""

@@ -2,8 +2,6 @@
 
 import datetime
 import io
-import re
-import zipfile
 from typing import Any
 
 import numpy as np
@@ -13,21 +11,17 @@ from arcsurv.errors import ArcSurvError, import_extra, listed, option, suggestio
 from arcsurv.io.tables import layout, limits
 from arcsurv.io.tables.layout import FOOTER_ROWS, PREVIEW_ROWS, Preview, RawTable
 from arcsurv.io.tables.options import Options
-from arcsurv.io.tables.sources import ZIP
+from arcsurv.io.tables.sources import EMPTY_FILE
 from arcsurv.io.tables.words import fold
+from arcsurv.io.tables.xlsx import without_oversized_sheets
 
 Sheet = list[list[Any]]
-
-# A cell past column Z that has content; an empty one closes its own tag.
-FAR_CELL = re.compile(rb' r="([A-Z]{2,3})\d+"[^>]*+(?<!/)>')
-ROW_WITH_CELLS = re.compile(rb'row r="(\d+)"[^>]*+(?<!/)>')
 
 
 def read_workbook(data: bytes, options: Options) -> RawTable:
     """Read the wanted columns of one sheet."""
     calamine = import_extra("python_calamine", "files", "Reading a workbook")
-    if data.startswith(ZIP):
-        _check_extent(data)
+    data, oversized = without_oversized_sheets(data)
     book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
     visible = [
         sheet.name
@@ -36,9 +30,15 @@ def read_workbook(data: bytes, options: Options) -> RawTable:
         and sheet.typ == calamine.SheetTypeEnum.WorkSheet
     ]
     if options.sheet is None:
-        sheet = _only_table({name: _rows_of(book, name) for name in visible}, options)
+        loaded = {name: book.get_sheet_by_name(name) for name in visible}
+        name = _only_table(loaded, set(oversized), options)
     else:
-        sheet = _rows_of(book, _sheet_name(book.sheet_names, options.sheet))
+        name = _sheet_name(book.sheet_names, options.sheet)
+        loaded = {name: book.get_sheet_by_name(name)}
+    if name in oversized:
+        raise oversized[name]
+    limits.check_shape(loaded[name].total_height, loaded[name].total_width, sheet=True)
+    sheet = loaded[name].to_python(skip_empty_area=False)
 
     filled = np.flatnonzero([any(map(_as_text, cells)) for cells in sheet]) + 1
     rows = layout.without_skipped(filled, len(sheet), options)
@@ -49,29 +49,14 @@ def read_workbook(data: bytes, options: Options) -> RawTable:
     layout.refuse_summary_rows(opening, _preview(sheet, rows[-FOOTER_ROWS:]), options)
     places, text = layout.choose_columns([_as_text(cell) for cell in sheet[header - 1]], options)
     body = [sheet[row - 1] for row in rows]
-    columns = {name: [_plain(cells[place]) for cells in body] for name, place in places.items()}
+    columns = {name: _column([cells[place] for cells in body]) for name, place in places.items()}
+    layout.warn_of_comments(
+        rows[[str(cells[0])[:1] == "#" for cells in body]],
+        len(rows),
+        lambda row: str(sheet[row - 1][0]),
+        options,
+    )
     return RawTable(pd.DataFrame(columns, index=rows, dtype=object), text, options.decimal)
-
-
-def _check_extent(data: bytes) -> None:
-    """Refuse a sheet with a cell so far out that the rectangle up to it would fill the memory."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        for name in archive.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                xml = archive.read(name)
-                if far := set(FAR_CELL.findall(xml)):
-                    rows = max(map(int, ROW_WITH_CELLS.findall(xml)), default=1)
-                    limits.check_shape(rows, max(map(_column_number, far)), sheet=True)
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("@")) * 26**power for power, letter in enumerate(reversed(letters)))
-
-
-def _rows_of(book: Any, name: str) -> Sheet:
-    sheet = book.get_sheet_by_name(name)
-    limits.check_shape(sheet.total_height, sheet.total_width, sheet=True)
-    return sheet.to_python(skip_empty_area=False)
 
 
 def _sheet_name(names: list[str], sheet: str | int) -> str:
@@ -84,23 +69,26 @@ def _sheet_name(names: list[str], sheet: str | int) -> str:
     return name
 
 
-def _only_table(sheets: dict[str, Sheet], options: Options) -> Sheet:
-    """Return the one sheet that could be meant."""
-    wanted = {fold(name) for name in options.columns or ()}
+def _only_table(sheets: dict[str, Any], oversized: set[str], options: Options) -> str:
+    """Return the name of the one sheet that could be meant."""
+    wanted = {fold(name) for name in options.columns or options.expected}
 
-    def merit(sheet: Sheet) -> tuple[int, bool, bool]:
-        rows = [{fold(_as_text(cell)) for cell in cells} - {""} for cells in sheet[:PREVIEW_ROWS]]
+    def merit(sheet: Any) -> tuple[int, bool]:
+        opening = sheet.to_python(skip_empty_area=False, nrows=PREVIEW_ROWS)
+        rows = [{fold(_as_text(cell)) for cell in cells if cell != ""} - {""} for cells in opening]
         matches = max((len(wanted & cells) for cells in rows), default=0)
-        return matches, sum(len(cells) > 1 for cells in rows) > 1, bool(sheet)
+        return matches, sum(len(cells) > 1 for cells in rows) > 1
 
-    merits = {name: merit(sheet) for name, sheet in sheets.items() if sheet}
+    merits = {n: merit(sheet) for n, sheet in sheets.items() if sheet.height or n in oversized}
     best = [name for name in merits if merits[name] == max(merits.values())]
+    if not best:
+        raise ArcSurvError(EMPTY_FILE)
     if len(best) > 1:
         raise ArcSurvError(
             f"The table could be on any of the sheets {listed(best, 12)}. Choose one, for example "
             f"with {option('sheet', best[0])}."
         )
-    return sheets[best[0]] if best else []
+    return best[0]
 
 
 def _preview(sheet: Sheet, rows: Any) -> Preview:
@@ -111,6 +99,29 @@ def _as_text(cell: object) -> str:
     return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
 
 
-def _plain(cell: object) -> object:
+def _column(cells: list[Any]) -> list[Any]:
     """Spell out truth values, which would otherwise equal 0 and 1, and dates."""
-    return str(cell) if isinstance(cell, bool | datetime.date | datetime.time) else cell
+    if _are_durations(cells):
+        cells = list(map(_as_duration, cells))
+    spelt_out = bool | datetime.date | datetime.time
+    return [str(cell) if isinstance(cell, spelt_out) else cell for cell in cells]
+
+
+def _are_durations(cells: list[Any]) -> bool:
+    """Recognise durations under a format such as h:mm, which makes 25 hours a date in 1900."""
+    kinds = set(map(type, cells))
+    years = {cell.year for cell in cells if isinstance(cell, datetime.date)}
+    if datetime.timedelta in kinds or (years and datetime.time in kinds):
+        # Some workbooks count from 1904, so later dates have no sure length.
+        return max(years, default=1900) < 1904
+    return years == {1900} and datetime.datetime in kinds
+
+
+def _as_duration(cell: object) -> object:
+    if isinstance(cell, datetime.time):
+        return datetime.datetime.combine(datetime.date.min, cell) - datetime.datetime.min
+    # Excel counts a 29 February 1900, which reaches us as a second 28th.
+    if isinstance(cell, datetime.date) and not str(cell).startswith("1900-02-28"):
+        origin = datetime.datetime(1899, 12, 31 if str(cell) < "1900-03" else 30)
+        return datetime.datetime.fromisoformat(str(cell)) - origin
+    return cell
