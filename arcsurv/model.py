@@ -7,21 +7,21 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import pandas as pd
 
-from arcsurv.arrays import FloatArray
 from arcsurv.data.observations import RowOptions
 from arcsurv.data.recipe import Recipe
 from arcsurv.data.sample import RowCounts
 from arcsurv.diagnostics.fit_warnings import fit_warnings
-from arcsurv.errors import ArcSurvError, listed, warn
+from arcsurv.errors import ArcSurvError, listed, option, warn
 from arcsurv.families import family_named
 from arcsurv.fitting.basis import Basis
-from arcsurv.fitting.estimate import checked_nu, fit_family, require_enough_events
+from arcsurv.fitting.estimation import checked_nu, maximum_likelihood, require_enough_events
+from arcsurv.fitting.model import Model
+from arcsurv.fitting.start import Coordinates
+from arcsurv.fitting.training import TrainingData
 from arcsurv.formula.model_formula import ModelFormula
 from arcsurv.formula.table import Source, is_distributed
 from arcsurv.inference.analysis import Analysis, Specification
-from arcsurv.inference.covariance import count_clusters, covariance
-from arcsurv.inference.fit import Fit
-from arcsurv.inference.training import TrainingData
+from arcsurv.inference.covariance import count_clusters, with_covariance
 from arcsurv.parallel import counting_passes
 from arcsurv.results import ArcSurvResults
 
@@ -69,14 +69,16 @@ class ArcSurvReg:
         if self.nu is not None:
             checked_nu(self.nu)
             if not family.parent:
-                raise ArcSurvError(f"The {family.name} family has no nu. Leave nu= out.")
+                raise ArcSurvError(f"The {family.name} family has no nu. Leave {option('nu')} out.")
         shape: Any = self.shape
         if shape is not None and not (
             isinstance(shape, int | float | np.number) and 0 < shape < np.inf
         ):
             raise ArcSurvError(f"shape must be a finite number above 0, not {shape!r}.")
         if not family.has_shape and shape is not None:
-            raise ArcSurvError(f"The {family.name} family has no shape. Leave shape= out.")
+            raise ArcSurvError(
+                f"The {family.name} family has no shape. Leave {option('shape')} out."
+            )
 
     def fit(
         self,
@@ -140,22 +142,14 @@ class ArcSurvReg:
 
         with counting_passes(f"Fitting {family.name}", progress):
             recipe, training, row_counts = self._read(data, options)
-            problem = training.problem
-            require_enough_events(
-                problem, row_counts.events, family.has_shape and self.shape is None
-            )
+            fixed = {"nu": self.nu, "shape": self.shape}
+            model = Model(family, training.bases, {k: float(v) for k, v in fixed.items() if v})
+            require_enough_events(model, training, row_counts.events)
             clusters = count_clusters(training)
             needs_sandwich = clusters or sampling_weights is not None or resist_leverage
             cov_type = cov_type or ("sandwich" if needs_sandwich else "hessian")
-            estimate = fit_family(
-                problem,
-                family,
-                nu=None if self.nu is None else float(self.nu),
-                shape=None if self.shape is None else float(self.shape),
-                start=_starting_values(start, problem.coordinates.scale),
-            )
-            fit = Fit(estimate, covariance(estimate, training, cov_type))
-
+            fit = maximum_likelihood(model, training, _starting_values(start, model.bases["scale"]))
+            fit = with_covariance(fit, training, cov_type)
         spec = Specification(
             formula=self.formula,
             shape_formula=self.shape_formula,
@@ -188,20 +182,24 @@ class ArcSurvReg:
         if "shape" in formula.terms and (
             self.shape is not None or not family_named(self.family).has_shape
         ):
-            cause = "is fixed by shape=" if self.shape else f"is not in the {self.family} family"
+            cause = (
+                f"is fixed by {option('shape')}"
+                if self.shape
+                else f"is not in the {self.family} family"
+            )
             raise ArcSurvError(
-                f"strata() and shape_formula= let the shape vary, but the shape {cause}. Leave "
-                "them out, or estimate the shape of a family such as 'aweibull'."
+                f"strata() and {option('shape_formula')} let the shape vary, but the shape "
+                f"{cause}. Leave them out, or estimate the shape of a family such as 'aweibull'."
             )
         if source is None:
             from arcsurv.integrations.dask import read_partitions
 
             return read_partitions(data, formula, options)
         recipe, sample, row_counts = Recipe.learn(source, formula, options)
-        return recipe, TrainingData.of(recipe.design_spec, sample), row_counts
+        return recipe, TrainingData.prepare(sample, recipe.design_spec.names), row_counts
 
 
-def _starting_values(start: Any, basis: Basis) -> FloatArray | None:
+def _starting_values(start: Any, basis: Basis) -> Coordinates | None:
     """Return the user's starting coefficients in working coordinates; those left out are 0."""
     if start is None:
         return None
@@ -214,7 +212,7 @@ def _starting_values(start: Any, basis: Basis) -> FloatArray | None:
         or np.isnan(values[~basis.aliased]).any()
     ):
         raise ArcSurvError(
-            f"start= must give numbers for {listed(basis.names, 12)}, in order or by name. "
-            "Or leave it out: none is needed."
+            f"{option('start')} must give numbers for {listed(basis.names, 12)}, in order or "
+            "by name. Or leave it out: none is needed."
         )
-    return basis.working(np.nan_to_num(values, posinf=0, neginf=0))
+    return {"scale": basis.working(np.nan_to_num(values, posinf=0, neginf=0))}

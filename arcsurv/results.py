@@ -10,14 +10,15 @@ from arcsurv.diagnostics import residuals
 from arcsurv.diagnostics.nu_path import nu_path
 from arcsurv.diagnostics.outliers import DEFAULT_ALPHA, outliers
 from arcsurv.errors import ArcSurvError
-from arcsurv.fitting.estimate import NuStatus
+from arcsurv.fitting.fit import NuStatus
 from arcsurv.formula.table import is_distributed
 from arcsurv.inference import hypotheses
 from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.bootstrap import Bootstrap, bootstrap
 from arcsurv.inference.hypotheses import HypothesisTest
 from arcsurv.inference.intervals import nu_interval, profile_intervals
-from arcsurv.inference.parameters import parameter_table
+from arcsurv.inference.parameters import parameter_table, shape_of
+from arcsurv.inference.wald import coefficient_table
 from arcsurv.io import saved
 from arcsurv.prediction import quantities
 from arcsurv.prediction.predictor import MEDIAN, Maker, Predictor
@@ -38,7 +39,7 @@ class ArcSurvResults:
 
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
-        self._estimate = analysis.fit.estimate
+        self._fit = analysis.fit
 
     def __repr__(self) -> str:
         model = f"{self.family}, {self.formula!r}"
@@ -55,52 +56,52 @@ class ArcSurvResults:
     @property
     def family(self) -> str:
         """The family's name."""
-        return self._estimate.family.name
+        return self._fit.family.name
 
     @property
     def params(self) -> pd.Series:
         """The coefficients of log τ: NaN for a redundant column, ±inf where none is finite."""
-        return self._analysis.fit.params
+        return self._fit.params
 
     @property
     def bse(self) -> pd.Series:
         """Their standard errors."""
-        return self._analysis.fit.bse
+        return self._fit.bse
 
     @property
     def pvalues(self) -> pd.Series:
         """Their two-sided Wald p-values."""
-        return self._analysis.fit.coefficient_table()["p"].rename(None)
+        return coefficient_table(self._fit)["p"].rename(None)
 
     @property
     def shape(self) -> Any:
         """β, or None if the family has none. If regressed, a Series of exp(coefficients)."""
-        return self._analysis.fit.shape
+        return shape_of(self._fit)
 
     @property
     def nu(self) -> float | None:
         """ν, or None if the family has none. Smaller means a heavier tail; inf is the parent."""
-        return self._estimate.nu if self._estimate.family.parent else None
+        return self._fit.nu if self._fit.family.parent else None
 
     @property
     def nu_status(self) -> NuStatus | None:
         """Whether ν is "estimated", "infinite", at the "floor" or "fixed"."""
-        return self._estimate.nu_status
+        return self._fit.nu_status
 
     @property
     def llf(self) -> float:
         """The log-likelihood, on the scale of time."""
-        return self._estimate.llf
+        return self._fit.llf
 
     @property
     def aic(self) -> float:
         """Akaike's criterion; NaN for a pseudo-likelihood."""
-        return self._analysis.criteria(self._analysis.fit)[0]
+        return self._analysis.criteria(self._fit)[0]
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion; NaN for a pseudo-likelihood."""
-        return self._analysis.criteria(self._analysis.fit)[1]
+        return self._analysis.criteria(self._fit)[1]
 
     @property
     def nobs(self) -> float:
@@ -121,11 +122,11 @@ class ArcSurvResults:
     @property
     def converged(self) -> bool:
         """Whether a maximum was found. If not, a warning named the cause."""
-        return self._estimate.converged
+        return self._fit.converged
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance of the coefficients."""
-        return self._analysis.fit.cov_params()
+        return pd.DataFrame(self._fit.coefficient_covariance(), self._fit.names, self._fit.names)
 
     def conf_int(
         self, alpha: float = 0.05, method: Literal["wald", "profile", "small-sample"] = "wald"
@@ -135,20 +136,20 @@ class ArcSurvResults:
         "small-sample" is the profile interval with a cut-off widened for the number of events.
         """
         if method == "wald":
-            return self._analysis.fit.coefficient_table(alpha)[["lower", "upper"]]
+            return coefficient_table(self._fit, alpha)[["lower", "upper"]]
         if method not in ("profile", "small-sample"):
             raise ArcSurvError(
                 f"method must be 'wald', 'profile' or 'small-sample', not {method!r}."
             )
         limits = profile_intervals(self._analysis, alpha, method == "small-sample")
-        return pd.DataFrame(limits, self._analysis.fit.names, ["lower", "upper"])
+        return pd.DataFrame(limits, self._fit.names, ["lower", "upper"])
 
     def nu_conf_int(self, alpha: float = 0.05) -> tuple[float, float] | None:
         """Return the profile interval for ν, which may run from 0 or to inf.
 
         It is None where ν is fixed or the family has none.
         """
-        if self._estimate.fixed_nu is not None:
+        if self._fit.fixed_nu is not None:
             return None
         self._analysis.require_true_likelihood("The profile interval for nu")
         self._analysis.require_standard_errors("An interval for nu")
@@ -237,14 +238,12 @@ class ArcSurvResults:
 
         Quantile residuals are standard normal under the model; censored ones are drawn at random.
         """
-        return residuals.residuals(
-            self._analysis.fit, self._analysis.sample("residuals()"), kind, seed
-        )
+        return residuals.residuals(self._fit, self._analysis.sample("residuals()"), kind, seed)
 
     def influence(self) -> pd.DataFrame:
         """Return each row's "dfbeta", "dfbetas" and likelihood "displacement"."""
         self._analysis.require_standard_errors("influence()")
-        return residuals.influence(self._analysis.fit, self._analysis.sample("influence()"))
+        return residuals.influence(self._fit, self._analysis.sample("influence()"))
 
     def nu_path(self, nus: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
         """Return the coefficients and log-likelihood with ν fixed at each of ``nus``."""
@@ -268,9 +267,7 @@ class ArcSurvResults:
         saved.save(self._analysis, path)
 
     def _predictor(self) -> Predictor:
-        return Predictor(
-            self._analysis.fit, self._analysis.design_spec, self._analysis.spec.in_days
-        )
+        return Predictor(self._fit, self._analysis.design_spec, self._analysis.spec.in_days)
 
     def _predict(self, maker: Maker, new: Any, at: Any, given: Any, alpha: float) -> Any:
         if is_distributed(new):

@@ -45,7 +45,7 @@ def test_exports():
     ],
 )
 def test_every_family_matches_its_scipy_counterpart(name, shape, nu, theirs):
-    ours = pickle.loads(pickle.dumps(frozen(FAMILIES[name], shape, nu, 2.0)))
+    ours = pickle.loads(pickle.dumps(frozen(FAMILIES[name], shape, nu, scale=2.0)))
     with np.errstate(divide="ignore"):
         for method in ("pdf", "cdf", "sf"):
             assert_allclose(getattr(ours, method)(X), getattr(theirs, method)(X), rtol=1e-9)

@@ -6,9 +6,10 @@ import pandas as pd
 
 from arcsurv.cli.wording import for_the_command
 from arcsurv.diagnostics.fit_warnings import fit_warnings
+from arcsurv.fitting.fit import Fit
 from arcsurv.inference.analysis import Analysis
-from arcsurv.inference.fit import Fit
-from arcsurv.inference.parameters import has_nu_interval
+from arcsurv.inference.convergence import explain
+from arcsurv.inference.parameters import has_nu_interval, shape_of
 from arcsurv.io import strict_json
 from arcsurv.prediction.predictor import COLUMNS
 from arcsurv.report import markup
@@ -49,8 +50,9 @@ def _rendered(document: Document, format: str) -> str:
 
 def _figures(results: ArcSurvResults) -> dict[str, Any]:
     analysis = results._analysis
-    tested = has_nu_interval(analysis) and not isinstance(
-        analysis.comparator(analysis.parent_name), str
+    tested = (
+        has_nu_interval(analysis)
+        and analysis.comparator(analysis.parent_name).status.cause != "failed"
     )
     limits = results.conf_int()
     _, *others = compared_fits(analysis, None).items()
@@ -68,22 +70,24 @@ def _figures(results: ArcSurvResults) -> dict[str, Any]:
         "n_dropped": results.n_dropped,
         "warnings": [for_the_command(message) for message in fit_warnings(analysis)],
         "comparison": {
-            name: {"error": fit} if isinstance(fit, str) else _family_figures(analysis, fit)
+            name: {"error": explain(fit)}
+            if fit.status.cause == "failed"
+            else _family_figures(analysis, fit)
             for name, fit in others
         },
     }
 
 
 def _family_figures(analysis: Analysis, fit: Fit) -> dict[str, Any]:
-    estimate, (aic, bic) = fit.estimate, analysis.criteria(fit)
+    shape, (aic, bic) = shape_of(fit), analysis.criteria(fit)
     return {
         "params": fit.params.to_dict(),
         "bse": fit.bse.to_dict(),
-        "shape": fit.shape.to_dict() if isinstance(fit.shape, pd.Series) else fit.shape,
-        "nu": estimate.nu if estimate.family.parent else None,
-        "nu_status": estimate.nu_status,
-        "llf": estimate.llf,
+        "shape": shape.to_dict() if isinstance(shape, pd.Series) else shape,
+        "nu": fit.nu if fit.family.parent else None,
+        "nu_status": fit.nu_status,
+        "llf": fit.llf,
         "aic": aic,
         "bic": bic,
-        "converged": estimate.converged,
+        "converged": fit.converged,
     }

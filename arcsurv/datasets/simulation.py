@@ -8,7 +8,7 @@ from scipy import optimize
 
 from arcsurv.errors import ArcSurvError, suggestion
 from arcsurv.families import family_named
-from arcsurv.fitting.estimate import checked_nu
+from arcsurv.fitting.estimation import checked_nu
 from arcsurv.seeds import generator_from
 
 COEFFICIENTS = {"Intercept": 1.0, "x": 0.5, "arm": -0.7}

@@ -1,45 +1,48 @@
 """What a user must be told about a fit: warned of at once, and repeated in its summary."""
 
+from itertools import compress
+
 import numpy as np
 
-from arcsurv.errors import counted, listed
+from arcsurv.errors import advice, counted, listed
 from arcsurv.families.base import NU_FLOOR
 from arcsurv.inference.analysis import Analysis
+from arcsurv.inference.convergence import explain
 
 # An irregular edge of the likelihood this far above the estimate is more than small-sample luck.
 _MUCH_HIGHER = 8.0
 
 
 def fit_warnings(analysis: Analysis) -> list[str]:
-    """Return each concern as a message."""
-    estimate, row_counts = analysis.fit.estimate, analysis.spec.row_counts
-    coordinates = estimate.parameters.coordinates
+    """Return the messages."""
+    fit, row_counts = analysis.fit, analysis.spec.row_counts
+    scale = fit.model.bases["scale"]
     messages = []
     if row_counts.never_at_risk:
         messages.append(
             f"Dropped {counted(row_counts.never_at_risk, 'row')} whose exit time equals the entry "
             "time: they were never at risk."
         )
-    names = np.array(coordinates.scale.names)
-    aliased = [*names[coordinates.scale.aliased]]
-    if not estimate.parameters.fixed_shape:
-        in_shape = np.array(coordinates.shape.names)[coordinates.shape.aliased]
-        aliased += [f"shape: {name}" for name in in_shape]
+    aliased = [
+        term if name == "scale" else f"{name}: {term}"
+        for name, basis in fit.model.bases.items()
+        for term in compress(basis.names, basis.aliased)
+    ]
     if aliased:
         messages.append(
             f"Constant or collinear with earlier columns, so left out with a NaN coefficient: "
             f"{listed(aliased, 20)}. Remove them from the formula."
         )
-    if (unbounded := coordinates.unbounded.any(axis=1)).any():
+    if unbounded := list(compress(scale.names, map(np.any, scale.unbounded))):
         messages.append(
-            f"No finite estimate exists for {listed(names[unbounded], 20)}: the rows that would "
+            f"No finite estimate exists for {listed(unbounded, 20)}: the rows that would "
             "decide it are all censored on one side, as in a level with no events. Merge that "
             "level with another, or leave its rows out."
         )
     clusters = analysis.spec.clusters
-    if clusters and clusters <= coordinates.scale.size and analysis.spec.cov_type != "hessian":
+    if clusters and clusters <= scale.size and analysis.spec.cov_type != "hessian":
         messages.append(
-            f"{clusters} clusters are too few for {coordinates.scale.size} coefficients: the "
+            f"{clusters} clusters are too few for {scale.size} coefficients: the "
             "standard errors are far too small. Use finer clusters, or make them a covariate."
         )
     elif lone := _resting_on_one_unit(analysis):
@@ -48,26 +51,26 @@ def fit_warnings(analysis: Analysis) -> list[str]:
             f"single {'cluster' if clusters else 'row'}, which shows no variation. Merge the rare "
             "level with another."
         )
-    if estimate.trouble:
-        messages.append(estimate.trouble)
-    elif edges := [r for r in estimate.rivals if r.llf > estimate.llf + _MUCH_HIGHER]:
-        edge = max(edges, key=lambda rival: rival.llf)
+    if not fit.is_regular:
+        messages.append(explain(fit))
+    elif edges := [r for r in fit.other_maxima if r.llf > fit.llf + _MUCH_HIGHER]:
+        edge = max(edges, key=lambda each: each.llf)
         where = f"the floor nu = {NU_FLOOR}" if edge.nu <= NU_FLOOR else f"nu = {edge.nu:.3g}"
         messages.append(
             f"This is the highest regular maximum, but the log-likelihood is "
-            f"{edge.llf - estimate.llf:.1f} higher towards {where}, so the family may not suit "
-            "the data. Look at nu_path() and plot.qq()."
+            f"{edge.llf - fit.llf:.1f} higher towards {where}, so the family may not suit "
+            f"the data. Look at {advice('nu_path() and plot.qq()', 'the plots of --report')}."
         )
     return messages
 
 
 def _resting_on_one_unit(analysis: Analysis) -> list[str]:
     """Return the coefficients along any direction in which every row's or cluster's score is 0."""
-    estimate = analysis.fit.estimate
-    coordinates = estimate.parameters.coordinates
-    if analysis.spec.cov_type != "sandwich" or estimate.trouble or coordinates.unbounded.size:
+    fit = analysis.fit
+    basis = fit.model.bases["scale"]
+    if analysis.spec.cov_type != "sandwich" or not fit.is_regular or basis.unbounded.size:
         return []
-    basis, information = coordinates.scale, estimate.information[: coordinates.scale.size]
+    information = fit.information[: basis.size]
     information = information / np.abs(information).max()
     meat = information @ analysis.fit.covariance @ information.T
     values, vectors = np.linalg.eigh(meat)

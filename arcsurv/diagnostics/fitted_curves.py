@@ -6,10 +6,9 @@ from scipy import special
 from arcsurv.arrays import FloatArray, IntArray
 from arcsurv.data.sample import Sample
 from arcsurv.diagnostics.nonparametric import Times, Window
-from arcsurv.diagnostics.residuals import law_of
 from arcsurv.families.special import log1mexp
-from arcsurv.inference.fit import Fit
-from arcsurv.prediction.quantities import Law
+from arcsurv.fitting.fit import Fit
+from arcsurv.fitting.row_distributions import RowDistributions
 
 _MOST_ROWS = 2000
 _CELLS_BEYOND = 60
@@ -27,19 +26,18 @@ class Group:
     """Some rows and their fitted distributions."""
 
     def __init__(self, fit: Fit, sample: Sample) -> None:
-        law = law_of(fit, sample)
+        fitted = fit.distributions(sample.covariates)
         # In order of τ, evenly spaced rows stand for all far better than random ones would.
-        order = np.argsort(law.log_scale, kind="stable")
+        order = np.argsort(fitted.log_scale, kind="stable")
         self._times = Times.of(sample).take(order)
-        shape = law.shape[order] if np.ndim(law.shape) else law.shape
-        self._law = law._replace(log_scale=law.log_scale[order], shape=shape)
+        self._fitted = fitted.take(order)
 
     def survival(self, grid: FloatArray, window: Window) -> FloatArray:
         """Return the survival on a rising grid that starts at the window's opening."""
         with np.errstate(all="ignore"):
             if not self._times.entry.any() and self._times.limit.min() == np.inf:
                 rows, weight = self._thinned(self._times.weight)
-                return weight @ np.exp(self._laws(rows).log_sf(np.log(grid))) / weight.sum()
+                return weight @ np.exp(self._as_column(rows).log_sf(np.log(grid))) / weight.sum()
             if self._times.suit_kaplan_meier:
                 return self._among_those_at_risk(grid)
             return self._among_those_in_view(grid, window.until)
@@ -47,12 +45,12 @@ class Group:
     def hazard(self, grid: FloatArray, since: float) -> FloatArray:
         """Return the hazard among the survivors, were all the rows followed from ``since``."""
         rows, weight = self._thinned(self._times.weight)
-        law = self._laws(rows)
+        fitted = self._as_column(rows)
         with np.errstate(all="ignore"):
             log_time = np.log(grid)
-            alive = law.log_sf(log_time) - law.log_sf(np.log(np.float64(since)))
+            alive = fitted.log_sf(log_time) - fitted.log_sf(np.log(np.float64(since)))
             alive = special.log_softmax(alive + np.log(weight)[:, None], axis=0)
-            return np.nansum(np.exp(alive + law.log_hazard(log_time) - log_time), axis=0)
+            return np.nansum(np.exp(alive + fitted.log_hazard(log_time) - log_time), axis=0)
 
     def _among_those_at_risk(self, grid: FloatArray) -> FloatArray:
         """Accumulate the mean hazard of the rows at risk, as Kaplan-Meier does their events."""
@@ -63,7 +61,7 @@ class Group:
             spent = np.minimum(times.lower[present], ends[1]) - times.entry[present].clip(ends[0])
             if spent.any():
                 rows, weight = self._thinned(times.weight[present] * spent)
-                log_sf = self._laws(present[rows]).log_sf(np.log(ends)).clip(_NEVER)
+                log_sf = self._as_column(present[rows]).log_sf(np.log(ends)).clip(_NEVER)
                 steps[place] = weight @ (log_sf[:, 1] - log_sf[:, 0]) / weight.sum()
         return np.exp(np.cumsum(steps))
 
@@ -76,12 +74,12 @@ class Group:
             farthest = min(until, times.limit[times.limit < np.inf].max(initial=grid[-1]))
             beyond = np.geomspace(grid[-1], max(farthest, grid[-1]), _CELLS_BEYOND)
             edges = np.r_[grid, np.unique(np.r_[beyond[beyond > grid[-1]], until])]
-        law = self._laws(rows)
-        cells = _log_chances(law, edges)
+        fitted = self._as_column(rows)
+        cells = _log_chances(fitted, edges)
         in_view = (times.entry[:, None] < edges[1:]) & (times.limit[:, None] > edges[:-1])
         # A window may reach past the grid, or cover only a part of the cells at its ends.
         seen = np.maximum(
-            _log_chances(law, np.column_stack([times.entry, times.limit]))[:, 0],
+            _log_chances(fitted, np.column_stack([times.entry, times.limit]))[:, 0],
             special.logsumexp(np.where(in_view, cells, -np.inf), axis=1),
         )
         cells += (np.log(weight) - seen)[:, None]
@@ -94,11 +92,9 @@ class Group:
         mass = special.softmax(np.r_[0, np.cumsum(later - earlier)])
         return np.clip(1 - np.r_[0, np.cumsum(mass)][: len(grid)], 0, 1)
 
-    def _laws(self, rows: IntArray) -> Law:
+    def _as_column(self, rows: IntArray) -> RowDistributions:
         """Return some rows' distributions as a column, to broadcast against a grid."""
-        law = self._law
-        shape = law.shape[rows, None] if np.ndim(law.shape) else law.shape
-        return law._replace(log_scale=law.log_scale[rows, None], shape=shape)
+        return self._fitted.take(np.s_[rows, None])
 
     @staticmethod
     def _thinned(weight: FloatArray) -> tuple[IntArray, FloatArray]:
@@ -107,7 +103,7 @@ class Group:
         return evenly_by_weight(weight, _MOST_ROWS), np.ones(_MOST_ROWS)
 
 
-def _log_chances(law: Law, edges: FloatArray) -> FloatArray:
+def _log_chances(fitted: RowDistributions, edges: FloatArray) -> FloatArray:
     """Return the log chance of each row's time lying between neighbouring edges."""
-    log_sf = law.log_sf(np.log(edges))
+    log_sf = fitted.log_sf(np.log(edges))
     return np.fmax(log_sf[:, :-1] + log1mexp(np.minimum(np.diff(log_sf), 0)), _NEVER)

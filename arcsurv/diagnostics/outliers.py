@@ -10,14 +10,18 @@ from scipy import special
 from arcsurv.arrays import FloatArray, IntArray
 from arcsurv.data.leverage import Leverage
 from arcsurv.data.sample import Sample
-from arcsurv.diagnostics.residuals import Tails, dfbeta, law_of, observed_time
+from arcsurv.diagnostics.residuals import Tails, dfbeta, observed_time
 from arcsurv.errors import ArcSurvError
 from arcsurv.families.special import LOG_2
-from arcsurv.fitting.estimate import fit_family
+from arcsurv.fitting.blocks import make_blocks
+from arcsurv.fitting.estimation import maximum_likelihood
+from arcsurv.fitting.fit import Fit
+from arcsurv.fitting.model import Model
+from arcsurv.fitting.search import likelihood_of
 from arcsurv.fitting.solver import has_converged, maximise
+from arcsurv.fitting.training import TrainingData
 from arcsurv.inference.analysis import Analysis, Suspects
-from arcsurv.inference.fit import Fit, check_alpha
-from arcsurv.inference.training import TrainingData
+from arcsurv.inference.wald import check_alpha
 from arcsurv.parallel import LocalParts, counting_passes, one_blas_thread
 
 TOO_LONG, TOO_SHORT, UNUSUAL = KINDS = ("too long", "too short", "unusual covariates")
@@ -45,7 +49,7 @@ def outliers(analysis: Analysis, alpha: float, top: int | None) -> pd.DataFrame:
     rows, log_p, kinds, _ = _screen(
         analysis, alpha, top or (None if training.in_memory else DISTRIBUTED_TOP)
     )
-    naive = analysis.naive()
+    naive = analysis.parent()
     with np.errstate(all="ignore"):
         typical = np.exp(log_typical_time(analysis.fit, rows))
         weight = relative_weight(analysis.fit, rows)
@@ -66,7 +70,7 @@ def outliers(analysis: Analysis, alpha: float, top: int | None) -> pd.DataFrame:
         "typical": typical,
         "weight": weight,
         "p": np.exp(log_p),
-        "shift": shifts[most, np.arange(len(rows))] if not naive.estimate.trouble else np.nan,
+        "shift": shifts[most, np.arange(len(rows))] if naive.is_regular else np.nan,
         "shifted": np.array(naive.names)[most],
     }
     return pd.DataFrame(columns, rows.table.labels)
@@ -78,7 +82,8 @@ def relative_weight(fit: Fit, sample: Sample) -> FloatArray:
     A long time pulls on the coefficients in proportion to its hazard.
     """
     log_time = np.log(np.where(sample.lower > 0, sample.lower, observed_time(sample)))
-    robust, parent = (law_of(fit, sample, nu).log_hazard(log_time) for nu in (None, np.inf))
+    fitted = fit.distributions(sample.covariates)
+    robust, parent = (each.log_hazard(log_time) for each in (fitted, fitted.light_tailed))
     return np.fmin(np.exp(robust - parent), 1) * sample.filled(sample.leverage, 1)
 
 
@@ -87,7 +92,7 @@ def suspects(analysis: Analysis) -> Suspects:
     if analysis.suspects is None:
         rows, _, kinds, counts = _screen(analysis, DEFAULT_ALPHA, A_FEW)
         too_long, too_short, unusual = map(int, counts)
-        whole = analysis.fit.estimate.nu < np.inf and (
+        whole = analysis.fit.nu < np.inf and (
             not 0 < too_long + unusual <= A_FEW
             or _stays_heavy_without(analysis, rows.take(kinds != _SHORT))
         )
@@ -131,7 +136,7 @@ def _screen(
 def _screen_part(
     fit: Fit, leverage: Leverage, subjects: float, alpha: float, top: int | None, sample: Sample
 ) -> tuple[Sample, FloatArray, IntArray, IntArray]:
-    parent, (lower, upper) = law_of(fit, sample, np.inf), sample.bounds()
+    parent, (lower, upper) = fit.distributions(sample.covariates).light_tailed, sample.bounds()
     with np.errstate(all="ignore"):
         long, short = Tails.at(parent, sample, lower).above, Tails.at(parent, sample, upper).below
         # Bonferroni's bound, over the rows and the two tails.
@@ -151,9 +156,9 @@ def _screen_part(
 
 def log_typical_time(fit: Fit, sample: Sample) -> FloatArray:
     """Return the log median, given the truncation window."""
-    law = law_of(fit, sample)
-    at_entry, at_limit = (law.log_sf(np.log(each)) for each in sample.window())
-    return law.log_quantile(np.logaddexp(at_entry, at_limit) - LOG_2)
+    fitted = fit.distributions(sample.covariates)
+    at_entry, at_limit = (fitted.log_sf(np.log(each)) for each in sample.window())
+    return fitted.log_quantile(np.logaddexp(at_entry, at_limit) - LOG_2)
 
 
 def _positions(sample: Sample, rows: Sample) -> list[int]:
@@ -173,26 +178,26 @@ def _positions(sample: Sample, rows: Sample) -> list[int]:
 def _naive_shifts(naive: Fit, training: TrainingData, rows: Sample) -> FloatArray:
     """Return each coefficient with a row (column), less that without it."""
     shifts = dfbeta(naive, rows)[0]
-    sample, estimate = training.at_hand, naive.estimate
-    if not training.in_memory or len(sample) > _REFIT_UP_TO_ROWS or estimate.trouble:
+    sample = training.at_hand
+    if not training.in_memory or len(sample) > _REFIT_UP_TO_ROWS or not naive.is_regular:
         return shifts
     # One step greatly understates the pull of a gross outlier, which hides behind its own effect.
-    likelihood, coordinates = estimate.likelihood(training.problem), training.problem.coordinates
+    likelihood, basis = likelihood_of(naive.interior, training), training.bases["scale"]
     for place, position in enumerate(_positions(sample, rows.take(slice(_REFITTED)))):
         others = sample.take(np.arange(len(sample)) != position)
-        blocks = LocalParts([coordinates.blocks(others)])
+        blocks = LocalParts([make_blocks(others, training.bases)])
         without = replace(likelihood, rows=replace(likelihood.rows, blocks=blocks))
         with one_blas_thread():
-            point = maximise(without, estimate.theta, np.inf)
+            point = maximise(without, naive.theta, np.inf)
         if has_converged(without, point):
-            change = (estimate.theta - point.best)[: coordinates.scale.size]
-            shifts[:, place] = coordinates.scale.matrix @ change
+            change = (naive.theta - point.best)[: basis.size]
+            shifts[:, place] = basis.matrix @ change
     return shifts
 
 
 def _stays_heavy_without(analysis: Analysis, rows: Sample) -> bool:
     """Return whether the tail is still plainly heavy once these rows are left out."""
-    training, own = analysis.rows("Judging the tail"), analysis.fit.estimate
+    training, own = analysis.rows("Judging the tail"), analysis.fit
     with np.errstate(all="ignore"):
         if np.mean(relative_weight(analysis.fit, training.preview()) < 0.5) < 0.25:
             return False
@@ -201,13 +206,15 @@ def _stays_heavy_without(analysis: Analysis, rows: Sample) -> bool:
     sample = training.at_hand
     others = sample.take(np.delete(np.arange(len(sample)), _positions(sample, rows)))
     try:
-        problem = TrainingData.of(analysis.design_spec, others).problem
+        data = training.with_rows(others)
     except ArcSurvError:
         return False
-    heavy, light = (
-        fit_family(problem, family, shape=own.parameters.fixed_shape).llf
-        for family in (own.family, own.family.light_tailed)
+    model = Model(
+        own.model.distribution,
+        data.bases,
+        {name: value for name, value in own.model.fixed.items() if name != "nu"},
     )
+    heavy, light = (maximum_likelihood(m, data).llf for m in (model, model.holding({"nu": np.inf})))
     # The 1% point of the tail test, on the scale of unweighted rows where weights are relative.
-    scale = problem.rows.unit if analysis.spec.sampling_weights else 1
+    scale = data.rows.unit if analysis.spec.sampling_weights else 1
     return 2 * (heavy - light) / scale > special.chdtri(1, 0.02)

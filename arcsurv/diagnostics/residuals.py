@@ -10,9 +10,8 @@ from arcsurv.arrays import FloatArray, Real
 from arcsurv.data.sample import Sample
 from arcsurv.errors import ArcSurvError, suggestion
 from arcsurv.families.special import LOG_2, log1mexp
-from arcsurv.inference.covariance import inverse_information, row_scores
-from arcsurv.inference.fit import Fit
-from arcsurv.prediction.quantities import Law
+from arcsurv.fitting.fit import Fit
+from arcsurv.fitting.row_distributions import RowDistributions
 from arcsurv.seeds import generator_from
 
 KINDS = ("cox-snell", "martingale", "deviance", "standardised", "quantile")
@@ -24,12 +23,6 @@ _OTHER_SPELLINGS = {
 }
 
 
-def law_of(fit: Fit, sample: Sample, nu: float | None = None) -> Law:
-    """Return the rows' fitted distributions, or with ``nu=inf`` the parent's at that estimate."""
-    predictors, nu = fit.predictors(sample.covariates), nu or fit.estimate.nu
-    return Law(fit.estimate.family.at(nu), predictors.log_scale, predictors.shape, nu)
-
-
 class Tails(NamedTuple):
     """The log chances of a time below and above a bound, given the truncation window."""
 
@@ -37,20 +30,20 @@ class Tails(NamedTuple):
     above: FloatArray
 
     @classmethod
-    def at(cls, law: Law, sample: Sample, bound: FloatArray) -> "Tails":
-        here = cls._untruncated(law, bound)
+    def at(cls, fitted: RowDistributions, sample: Sample, bound: FloatArray) -> "Tails":
+        here = cls._untruncated(fitted, bound)
         if not sample.is_truncated:
             return here
-        start, end = (cls._untruncated(law, each) for each in sample.window())
+        start, end = (cls._untruncated(fitted, each) for each in sample.window())
         window = start._up_to(end)
         return cls(*(np.minimum(p - window, 0) for p in (start._up_to(here), here._up_to(end))))
 
     @classmethod
-    def _untruncated(cls, law: Law, bound: FloatArray) -> "Tails":
-        above = law.log_sf(np.log(bound))
+    def _untruncated(cls, fitted: RowDistributions, bound: FloatArray) -> "Tails":
+        above = fitted.log_sf(np.log(bound))
         below = log1mexp(above)
         if np.any(lost := (above > -1e-250) & (bound > 0)):
-            below = np.where(lost, law.log_cdf(np.log(bound)), below)
+            below = np.where(lost, fitted.log_cdf(np.log(bound)), below)
         return cls(below, above)
 
     def _up_to(self, later: "Tails") -> FloatArray:
@@ -67,13 +60,13 @@ def residuals(fit: Fit, sample: Sample, kind: str, seed: Any) -> pd.DataFrame:
     kind = _OTHER_SPELLINGS.get(kind, kind)
     if kind not in KINDS:
         raise ArcSurvError(f"There is no residual {kind!r}. {suggestion(kind, KINDS)}")
-    law = law_of(fit, sample)
+    fitted = fit.distributions(sample.covariates)
     with np.errstate(all="ignore"):
         if kind == "standardised":
-            power = law.shape if law.family.shape_is_power else 1
-            values = power * (np.log(observed_time(sample)) - law.log_scale)
+            power = fitted.values["shape"] if fit.family.shape_is_power else 1
+            values = power * (np.log(observed_time(sample)) - fitted.log_scale)
         else:
-            lower, upper = (Tails.at(law, sample, bound) for bound in sample.bounds())
+            lower, upper = (Tails.at(fitted, sample, bound) for bound in sample.bounds())
             if kind == "quantile":
                 values = _randomised_quantile(lower, upper, seed)
             else:
@@ -119,11 +112,10 @@ def _from_cumhazards(kind: str, start: FloatArray, end: FloatArray) -> Real:
 
 def dfbeta(fit: Fit, sample: Sample) -> tuple[FloatArray, FloatArray]:
     """Return how far each row (column) moves each coefficient, and its likelihood displacement."""
-    estimate = fit.estimate
-    basis, scores = estimate.parameters.coordinates.scale, row_scores(estimate, sample)
-    moves = inverse_information(estimate) @ scores
-    known = np.isfinite(estimate.coefficients)[:, None]
-    return np.where(known, basis.matrix @ moves[: basis.size], np.nan), np.sum(moves * scores, 0)
+    scores, known = fit.scores(sample), np.isfinite(fit.coefficients())[:, None]
+    moves = np.linalg.solve(fit.information, scores) if fit.is_regular else scores * np.nan
+    change = fit.model.bases["scale"].matrix @ moves[fit.interior.places["scale"]]
+    return np.where(known, change, np.nan), np.sum(moves * scores, axis=0)
 
 
 def influence(fit: Fit, sample: Sample) -> pd.DataFrame:

@@ -10,20 +10,24 @@ from scipy.stats._distn_infrastructure import _ShapeInfo, rv_continuous_frozen
 
 from arcsurv.arrays import BoolArray, FloatArray, Real
 from arcsurv.families import properties
-from arcsurv.families.base import Family
+from arcsurv.families.distribution import TimeDistribution
 
-# A function of a family, then flat arrays: any arguments of its own, the shape and ν.
+# A function of a family, then flat arrays: any arguments of its own, and the parameters.
 Formula = Callable[..., FloatArray]
 
 # Values of |log x| at which a power of x has shown its trend, and a constant has settled.
 _FAR, _SETTLED = 1e5, 64.0
 
 
-def frozen(family: Family, shape: Real, nu: Real, scale: Real) -> "FrozenDistribution":
-    """Return a family with these parameters, less those that it lacks. Arrays broadcast."""
-    distribution = FamilyDistribution(family)
-    given = {"beta": shape, "nu": nu}
-    return distribution(*(given[name] for name in distribution.shape_names), scale=scale)
+def frozen(family: TimeDistribution, *values: Real, scale: Real) -> "FrozenDistribution":
+    """Return a distribution with a value for each of its parameters. Arrays broadcast."""
+    given = zip(family.parameters, values, strict=False)
+    free = [value for parameter, value in given if parameter.fixed is None]
+    return FamilyDistribution(family)(*free, scale=scale)
+
+
+def _scipy_name(name: str) -> str:
+    return "beta" if name == "shape" else name
 
 
 class FrozenDistribution(rv_continuous_frozen):
@@ -43,15 +47,18 @@ class FrozenDistribution(rv_continuous_frozen):
 
 
 class FamilyDistribution(stats.rv_continuous):
-    """A survival distribution, with shape parameters ``beta`` and ``nu`` if its family has them."""
+    """A survival distribution, whose shape parameters are its own, such as ``beta`` and ``nu``."""
 
     frozen_type = FrozenDistribution
 
-    def __init__(self, family: Family, **options: Any) -> None:
+    def __init__(self, family: TimeDistribution, **options: Any) -> None:
         self.family = family
-        has = {"beta": family.has_shape, "nu": family.parent is not None}
-        self.shape_names = [name for name in has if has[name]]
-        defaults = {"a": 0.0, "name": family.name, "shapes": ", ".join(self.shape_names) or None}
+        self.shape_names = [_scipy_name(p.name) for p in family.parameters if p.fixed is None]
+        defaults = {
+            "a": 0.0,
+            "name": family.family.name,
+            "shapes": ", ".join(self.shape_names) or None,
+        }
         super().__init__(**defaults | options)
 
     def freeze(self, *args: Real, **kwds: Real) -> FrozenDistribution:
@@ -113,15 +120,19 @@ class FamilyDistribution(stats.rv_continuous):
         tuple of float
             The shape parameters, ``loc`` and ``scale``. ν is inf if the parent fits best.
         """
-        if "optimizer" in kwds or str(kwds.get("method", "mle")).lower() != "mle":
+        others = set(self.shape_names) - {"beta", "nu"}
+        if others or "optimizer" in kwds or str(kwds.get("method", "mle")).lower() != "mle":
             return super().fit(data, *args, **kwds)
         from arcsurv.distributions.fit import fit_sample
 
-        return fit_sample(self.family, self.shape_names, data, args, kwds)
+        return fit_sample(self.family.family, self.shape_names, data, args, kwds)
 
     def _fitstart(self, data: Any) -> tuple[float, ...]:
         # SciPy's general search cannot start at an infinite ν, nor without moments.
-        return self.fit(data, **({"fnu": 10.0} if self.family.parent else {}))
+        if set(self.shape_names) - {"beta", "nu"}:
+            starts = [min(p.start, 10.0) for p in self.family.parameters if p.fixed is None]
+            return super()._fitstart(data, tuple(starts))
+        return self.fit(data, **({"fnu": 10.0} if "nu" in self.shape_names else {}))
 
     def _parameters(
         self, args: tuple[Real, ...], kwds: dict[str, Real]
@@ -130,37 +141,49 @@ class FamilyDistribution(stats.rv_continuous):
         shapes, loc, scale = self._parse_args(*args, **kwds)
         return shapes, np.asarray(loc, float), np.where(np.greater(scale, 0), scale, np.nan)
 
-    def _shape_and_nu(self, args: tuple[Real, ...], kwds: dict[str, Real]) -> tuple[Real, Real]:
+    def _values(self, args: tuple[Real, ...], kwds: dict[str, Real]) -> dict[str, Real]:
         # SciPy passes shapes by position, but by name from make_distribution.
         given = dict(zip(self.shape_names, args, strict=False)) | kwds
-        return given.get("beta", 1.0), given.get("nu", np.inf)
+        return {p.name: given.get(_scipy_name(p.name), p.fixed) for p in self.family.parameters}
 
     def _apply(
         self, formula: Formula, leading: list[Real], args: tuple[Real, ...], **kwds: Real
     ) -> FloatArray:
         """Broadcast, and give each element to the family or, at ν = ∞, to its parent."""
-        columns = [*leading, *self._shape_and_nu(args, kwds)]
-        columns = list(np.broadcast_arrays(*(np.asarray(each, float) for each in columns)))
+        values = self._values(args, kwds)
+        columns = np.broadcast_arrays(*(np.asarray(x, float) for x in [*leading, *values.values()]))
         valid = self._argcheck(*args, **kwds) & ~np.isnan(columns).any(axis=0)
+        named = dict(zip(values, columns[len(leading) :], strict=True))
         result = np.full(columns[0].shape, np.nan)
-        for family, own in self.family.split(columns[-1]):
+        for family, own in self.family.family.split(named.get("nu", result)):
             if (rows := own & valid).any():
+                inner = self.family.given({} if family.parent else {"nu": np.inf})
+                chosen = [*columns[: len(leading)], *(named[p.name] for p in inner.parameters)]
                 with np.errstate(all="ignore"):
-                    result[rows] = formula(family, *(each[rows] for each in columns))
+                    result[rows] = formula(inner, *(each[rows] for each in chosen))
         return result[()]
 
     def _updated_ctor_param(self) -> dict[str, Any]:
         return super()._updated_ctor_param() | {"family": self.family}
 
     def _shape_info(self) -> list[_ShapeInfo]:
-        return [
-            _ShapeInfo(name, domain=(0, np.inf), inclusive=(False, name == "nu"))
-            for name in self.shape_names
-        ]
+        infos = []
+        for each in (p for p in self.family.parameters if p.fixed is None):
+            ends = tuple(each.link.inverse([-np.inf, np.inf]).tolist())
+            closed = tuple(end in each.boundaries for end in ends)
+            infos.append(_ShapeInfo(_scipy_name(each.name), domain=ends, inclusive=closed))
+        return infos
 
     def _argcheck(self, *args: Real, **kwds: Real) -> BoolArray:
-        shape, nu = self._shape_and_nu(args, kwds)
-        return np.greater(shape, 0) & np.isfinite(shape) & np.greater(nu, 0)
+        valid: Real = np.True_
+        with np.errstate(all="ignore"):
+            for each, value in zip(
+                self.family.parameters, self._values(args, kwds).values(), strict=True
+            ):
+                valid = valid & (
+                    np.isfinite(each.link.forward(value)) | np.isin(value, each.boundaries)
+                )
+        return valid
 
     def _logpdf(self, x: Real, *args: Real, **kwds: Real) -> FloatArray:
         return self._apply(_log_pdf, [x], args, **kwds)
@@ -188,8 +211,8 @@ class FamilyDistribution(stats.rv_continuous):
         return self._apply(partial(_quantile, upper=True), [q], args, **kwds)
 
     def _rvs(self, *args: Real, size: Any, random_state: Any, **kwds: Real) -> FloatArray:
-        def draw(family: Family, _: FloatArray, shape: FloatArray, nu: FloatArray) -> FloatArray:
-            return np.exp(family.draw(random_state, shape, nu))
+        def draw(family: TimeDistribution, _: FloatArray, *values: FloatArray) -> FloatArray:
+            return np.exp(family.draw(random_state, *values))
 
         return self._apply(draw, [np.zeros(size)], args, **kwds)
 
@@ -208,13 +231,13 @@ class FamilyDistribution(stats.rv_continuous):
         return self._apply(np.vectorize(properties.entropy, excluded={0}), [], args, **kwds)
 
 
-def _on_time_scale(log_rate: Formula, x: FloatArray, shape: Real, nu: Real) -> FloatArray:
+def _on_time_scale(log_rate: Formula, x: FloatArray, *values: Real) -> FloatArray:
     """Turn the log density or hazard of Z into that of X, with its limits at 0 and ∞."""
     z = np.log(x)
-    result = log_rate(z, shape, nu) - z
+    result = log_rate(z, *values) - z
     if (end := np.isinf(z)).any():
         settled, far, further = (
-            log_rate(point, shape[end], nu[end]) - point
+            log_rate(point, *(each[end] for each in values)) - point
             for point in np.outer([_SETTLED, _FAR, 2 * _FAR], np.sign(z[end]))
         )
         trend = np.where(further > far, np.inf, -np.inf)
@@ -222,38 +245,38 @@ def _on_time_scale(log_rate: Formula, x: FloatArray, shape: Real, nu: Real) -> F
     return np.where(x < 0, -np.inf, result)
 
 
-def _log_pdf(family: Family, x: FloatArray, shape: Real, nu: Real) -> FloatArray:
-    return _on_time_scale(family.log_density, x, shape, nu)
+def _log_pdf(family: TimeDistribution, x: FloatArray, *values: Real) -> FloatArray:
+    return _on_time_scale(family.log_density, x, *values)
 
 
-def _log_hazard(family: Family, x: FloatArray, shape: Real, nu: Real) -> FloatArray:
-    return _on_time_scale(family.log_hazard, x, shape, nu)
+def _log_hazard(family: TimeDistribution, x: FloatArray, *values: Real) -> FloatArray:
+    return _on_time_scale(family.log_hazard, x, *values)
 
 
-def _log_sf(family: Family, x: FloatArray, shape: Real, nu: Real) -> FloatArray:
-    return family.log_sf(np.log(x), shape, nu)
+def _log_sf(family: TimeDistribution, x: FloatArray, *values: Real) -> FloatArray:
+    return family.log_sf(np.log(x), *values)
 
 
-def _log_cdf(family: Family, x: FloatArray, shape: Real, nu: Real) -> FloatArray:
-    return family.log_cdf(np.log(x), shape, nu)
+def _log_cdf(family: TimeDistribution, x: FloatArray, *values: Real) -> FloatArray:
+    return family.log_cdf(np.log(x), *values)
 
 
-def _quantile(family: Family, q: FloatArray, shape: Real, nu: Real, upper: bool) -> FloatArray:
-    return np.exp(family.log_quantile(np.log(q) if upper else np.log1p(-q), shape, nu))
+def _quantile(family: TimeDistribution, q: FloatArray, *values: Real, upper: bool) -> FloatArray:
+    return np.exp(family.log_quantile(np.log(q) if upper else np.log1p(-q), *values))
 
 
-def _summary_moment(place: int, family: Family, shape: Real, nu: Real) -> FloatArray:
+def _summary_moment(place: int, family: TimeDistribution, *values: Real) -> FloatArray:
     if place == 0:
-        return np.exp(family.log_moment(1.0, shape, nu))
-    return properties.summary_moments(family, shape, nu)[place]
+        return np.exp(family.log_moment(1.0, *values))
+    return properties.summary_moments(family, *values)[place]
 
 
 def _moment(
-    family: Family, order: FloatArray, loc: FloatArray, scale: FloatArray, shape: Real, nu: Real
+    family: TimeDistribution, order: FloatArray, loc: FloatArray, scale: FloatArray, *values: Real
 ) -> FloatArray:
-    moment = np.exp(order * np.log(scale) + family.log_moment(order, shape, nu))
+    moment = np.exp(order * np.log(scale) + family.log_moment(order, *values))
     for row in np.flatnonzero(loc):
         moment[row] = scale[row] ** order[row] * properties.shifted_moment(
-            family, order[row], loc[row] / scale[row], shape[row], nu[row]
+            family, order[row], loc[row] / scale[row], *(each[row] for each in values)
         )
     return moment

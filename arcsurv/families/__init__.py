@@ -9,24 +9,24 @@ from arcsurv.families.tails import ARCSINH, PARETO
 from arcsurv.families.weibull import HeavyWeibull, Weibull
 
 _EXPONENTIAL = Weibull("exponential", has_shape=False)
-_WEIBULL = Weibull("weibull")
+_WEIBULL = Weibull("weibull", title="Weibull")
 _GAMMA = Gamma("gamma")
 
 FAMILIES: dict[str, Family] = {
     family.name: family
     for family in (
-        HeavyWeibull("aexp", has_shape=False, parent=_EXPONENTIAL, tail=ARCSINH),
-        HeavyWeibull("aweibull", parent=_WEIBULL, tail=ARCSINH),
-        HeavyGamma("agamma", parent=_GAMMA, tail=ARCSINH),
-        SecondExponential("aexp2", has_shape=False, parent=_EXPONENTIAL, tail=ARCSINH),
+        HeavyWeibull("aexp", False, _EXPONENTIAL, ARCSINH, "arcsinh exponential"),
+        HeavyWeibull("aweibull", True, _WEIBULL, ARCSINH, "arcsinh Weibull"),
+        HeavyGamma("agamma", True, _GAMMA, ARCSINH, "arcsinh gamma"),
+        SecondExponential("aexp2", False, _EXPONENTIAL, ARCSINH, "second arcsinh exponential"),
         _EXPONENTIAL,
         _WEIBULL,
         _GAMMA,
-        HeavyWeibull("lomax", has_shape=False, parent=_EXPONENTIAL, tail=PARETO),
-        HeavyWeibull("burr", parent=_WEIBULL, tail=PARETO),
-        HeavyGamma("f", parent=_GAMMA, tail=PARETO),
-        Lognormal("lognormal"),
-        Loglogistic("loglogistic"),
+        HeavyWeibull("lomax", False, _EXPONENTIAL, PARETO, "Lomax"),
+        HeavyWeibull("burr", True, _WEIBULL, PARETO, "Burr"),
+        HeavyGamma("f", True, _GAMMA, PARETO, "F"),
+        Lognormal("lognormal", title="log-normal"),
+        Loglogistic("loglogistic", title="log-logistic"),
     )
 }
 

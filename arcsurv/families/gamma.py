@@ -7,7 +7,7 @@ from scipy import special
 
 from arcsurv.arrays import BoolArray, FloatArray, Real
 from arcsurv.families import jets
-from arcsurv.families.base import rows_of
+from arcsurv.families.distribution import rows_of
 from arcsurv.families.incomplete import IncompleteFamily
 from arcsurv.families.special import LINEAR, LOG_2, LOG_TINY, digamma_rise, log_beta, trigamma
 from arcsurv.families.tails import Bend, Tail
@@ -18,10 +18,10 @@ _TINY = float(np.exp(LOG_TINY))
 class Gamma(IncompleteFamily):
     """exp(Z) is Gamma(β)."""
 
-    def log_density(self, z: Real, shape: Real, nu: Real) -> FloatArray:
+    def log_density(self, z: Real, shape: Real, nu: Real = np.inf) -> FloatArray:
         return shape * z - np.exp(z) - special.gammaln(shape)
 
-    def density_jet(self, z: FloatArray, shape: Real, nu: Real) -> FloatArray:
+    def density_jet(self, z: FloatArray, shape: Real, nu: Real = np.inf) -> FloatArray:
         x = np.exp(z)
         d_s = shape * (z - special.digamma(shape))
         value = self.log_density(z, shape, nu)
@@ -36,14 +36,14 @@ class Gamma(IncompleteFamily):
         x = np.where(sf < cdf, upper, special.gammaincinv(shape, cdf))
         return np.log(np.maximum(x, _TINY)) + np.zeros_like(nu)
 
-    def log_hazard(self, z: Real, shape: Real, nu: Real) -> FloatArray:
+    def log_hazard(self, z: Real, shape: Real, nu: Real = np.inf) -> FloatArray:
         # The hazard of exp(Z) settles at 1 before exp(z) overflows.
         return np.where(z > -LOG_TINY, z, super().log_hazard(z, shape, nu))
 
-    def draw(self, rng: np.random.Generator, shape: FloatArray, nu: Real) -> FloatArray:
+    def draw(self, rng: np.random.Generator, shape: FloatArray, nu: Real = np.inf) -> FloatArray:
         return _draw_log_gamma(rng, shape)
 
-    def log_moment(self, order: Real, shape: Real, nu: Real) -> FloatArray:
+    def log_moment(self, order: Real, shape: Real, nu: Real = np.inf) -> FloatArray:
         moment = special.gammaln(shape + order) - special.gammaln(shape)
         return np.where(order > -shape, moment, np.inf)
 

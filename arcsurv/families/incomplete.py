@@ -11,7 +11,8 @@ from scipy import special
 
 from arcsurv.arrays import BoolArray, FloatArray, Real
 from arcsurv.families import jets
-from arcsurv.families.base import Family, rows_of
+from arcsurv.families.base import Family
+from arcsurv.families.distribution import rows_of
 from arcsurv.families.jets import SS, SU, UU, VALUE, ZS, ZU, ZZ, S, U, Z
 from arcsurv.families.special import LOG_2, LOG_TINY, log1mexp
 
@@ -48,22 +49,22 @@ class IncompleteFamily(Family):
     def tail_unit(self, shape: float) -> float:
         return max(1.0, shape)
 
-    def log_sf(self, z: Real, shape: Real, nu: Real) -> FloatArray:
+    def log_sf(self, z: Real, shape: Real, nu: Real = np.inf) -> FloatArray:
         return self._log_tail(z, shape, nu, upper=True)
 
-    def log_cdf(self, z: Real, shape: Real, nu: Real) -> FloatArray:
+    def log_cdf(self, z: Real, shape: Real, nu: Real = np.inf) -> FloatArray:
         return self._log_tail(z, shape, nu, upper=False)
 
-    def log_hazard(self, z: Real, shape: Real, nu: Real) -> FloatArray:
+    def log_hazard(self, z: Real, shape: Real, nu: Real = np.inf) -> FloatArray:
         return self._log_rate(z, shape, nu, self.log_sf(z, shape, nu))
 
-    def sf_jet(self, z: FloatArray, shape: Real, nu: Real) -> FloatArray:
+    def sf_jet(self, z: FloatArray, shape: Real, nu: Real = np.inf) -> FloatArray:
         return self._tail_jet(z, shape, nu, upper=True)
 
-    def cdf_jet(self, z: FloatArray, shape: Real, nu: Real) -> FloatArray:
+    def cdf_jet(self, z: FloatArray, shape: Real, nu: Real = np.inf) -> FloatArray:
         return self._tail_jet(z, shape, nu, upper=False)
 
-    def log_quantile(self, log_sf: Real, shape: Real, nu: Real) -> FloatArray:
+    def log_quantile(self, log_sf: Real, shape: Real, nu: Real = np.inf) -> FloatArray:
         upper = log_sf < -LOG_2
         target = np.where(upper, log_sf, log1mexp(log_sf))
         z = self.rough_quantile(-np.expm1(log_sf), np.exp(log_sf), shape, nu)
@@ -134,7 +135,7 @@ class IncompleteFamily(Family):
         self, z: FloatArray, shape: Real, nu: Real, upper: bool
     ) -> FloatArray:
         """With one shape for many rows, take the differences on a grid only."""
-        if np.ndim(shape) == np.ndim(nu) == 0:
+        if len(z) and np.ndim(shape) == np.ndim(nu) == 0:
             spacing = _NODE_SPACING / np.sqrt(1 + shape)
             # A spline is least accurate at its ends, so they lie beyond the rows.
             # On shared nodes, its errors at the two bounds of a narrow interval cancel.

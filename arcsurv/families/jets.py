@@ -5,8 +5,8 @@ derivatives in the first two variables, then those that involve a third::
 
     value, d0, d1, d00, d01, d11,   d2, d02, d12, d22
 
-A family's variables are z = log(t/τ), s = log β and u = log ν, named below. Without ν a jet
-is the first six rows.
+Each further variable appends its own rows, so a jet in fewer variables is the top of one in more.
+A family's variables are z = log(t/τ), s = log β and u = log ν, named below.
 """
 
 import numpy as np
@@ -15,10 +15,29 @@ from arcsurv.arrays import FloatArray, Real
 from arcsurv.families.special import log1mexp
 
 VALUE, Z, S, ZZ, ZS, SS, U, ZU, SU, UU = range(10)
-WITHOUT_TAIL, WITH_TAIL = 6, 10
 
-# Each second derivative, with the two first derivatives that it crosses.
-_CROSSINGS = ((ZZ, Z, Z), (ZS, Z, S), (SS, S, S), (ZU, Z, U), (SU, S, U), (UU, U, U))
+
+def size(variables: int) -> int:
+    """Return the number of rows of a jet."""
+    return (variables + 1) * (variables + 2) // 2
+
+
+def first(variable: int) -> int:
+    """Return the row of a first derivative."""
+    return variable + 1 if variable < 2 else size(variable)
+
+
+def second(earlier: int, later: int) -> int:
+    """Return the row of a second derivative."""
+    return ZZ + earlier + later if later < 2 else first(later) + 1 + earlier
+
+
+_FIRST_ROWS = {size(count): np.array([first(each) for each in range(count)]) for count in range(9)}
+
+
+def gradient(jet: FloatArray) -> FloatArray:
+    """Return a copy of the first derivatives."""
+    return jet.take(_FIRST_ROWS[len(jet)], axis=0)
 
 
 def stack(*rows: Real) -> FloatArray:
@@ -29,16 +48,17 @@ def stack(*rows: Real) -> FloatArray:
     return jet
 
 
-def _add_outer(jet: FloatArray, left: FloatArray, right: FloatArray) -> None:
-    for second, one, other in _CROSSINGS:
-        if second < len(jet):
-            jet[second] += left[one] * right[other]
+def add_outer(jet: FloatArray, left: FloatArray, right: FloatArray) -> None:
+    """Add the outer product of two parallel gradients to the second derivatives."""
+    for later, derivative in enumerate(right):
+        row = second(0, later)
+        jet[row : row + later + 1] += left[: later + 1] * derivative
 
 
 def log(jet: FloatArray) -> FloatArray:
     """Return the jet of log(f) from that of f."""
     result = jet / jet[VALUE]
-    _add_outer(result, result, -result)
+    add_outer(result, slopes := gradient(result), -slopes)
     result[VALUE] = np.log(jet[VALUE])
     return result
 
@@ -46,7 +66,7 @@ def log(jet: FloatArray) -> FloatArray:
 def complement(jet: FloatArray) -> FloatArray:
     """Return the jet of log(1 - p) from that of log p."""
     result = jet / -np.expm1(-jet[VALUE])
-    _add_outer(result, result, jet - result)
+    add_outer(result, slopes := gradient(result), gradient(jet) - slopes)
     # Where p underflows so do its derivatives, though those of log p may be infinite.
     result[:, np.exp(jet[VALUE]) == 0] = 0
     result[VALUE] = log1mexp(jet[VALUE])
@@ -65,7 +85,7 @@ def mixture(jets: list[FloatArray], weights: FloatArray) -> FloatArray:
     for jet, weight in zip(jets, weights, strict=True):
         term = jet - centre
         share = weight * np.exp(term[VALUE])
-        _add_outer(term, term, term)
+        add_outer(term, slopes := gradient(term), slopes)
         term[VALUE] = 1
         total += share * term
     return centre + log(total)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from arcsurv.arrays import BoolArray, FloatArray, Real
-from arcsurv.families.base import Family
+from arcsurv.families.distribution import TimeDistribution
 from arcsurv.families.jets import Z
 from arcsurv.families.special import LINEAR
 
@@ -18,72 +18,74 @@ _NARROW = 2e-3
 _BISECTIONS = 64
 
 
-def _nodes(family: Family, shape: float, nu: float) -> tuple[FloatArray, FloatArray]:
+def _nodes(family: TimeDistribution, shape: float, *rest: float) -> tuple[FloatArray, FloatArray]:
     """Return values of Z and their weights, for functions that grow slowly."""
     weights = np.exp(_LOG_WEIGHTS)
     kept = weights > 1e-100
-    return family.log_quantile(-np.exp(_LOG_H[kept]), shape, nu), weights[kept]
+    return family.log_quantile(-np.exp(_LOG_H[kept]), shape, *rest), weights[kept]
 
 
-def _vanishes_at_zero(family: Family, shape: Real, nu: Real) -> BoolArray:
+def _vanishes_at_zero(family: TimeDistribution, shape: Real, *rest: Real) -> BoolArray:
     """Return whether the density starts from 0, which is when 1/T has a mean."""
-    return family.log_moment(-1.0, shape, nu) < np.inf
+    return family.log_moment(-1.0, shape, *rest) < np.inf
 
 
-def mode(family: Family, shape: FloatArray, nu: FloatArray) -> FloatArray:
+def mode(family: TimeDistribution, shape: FloatArray, *rest: FloatArray) -> FloatArray:
     """Return the density's peak, where the log density of Z has slope 1."""
-    high = family.log_quantile(np.log(0.1), shape, nu) + np.zeros_like(shape)
+    high = family.log_quantile(np.log(0.1), shape, *rest) + np.zeros_like(shape)
     # Bisecting asinh(z) keeps the precision, however far out the quantile is.
     low, high = np.full_like(high, -8.0), np.arcsinh(high)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        rising = family.density_jet(np.sinh(middle), shape, nu)[Z] > 1
+        rising = family.density_jet(np.sinh(middle), shape, *rest)[Z] > 1
         low, high = np.where(rising, middle, low), np.where(rising, high, middle)
-    return np.where(_vanishes_at_zero(family, shape, nu), np.exp(np.sinh(low)), 0.0)
+    return np.where(_vanishes_at_zero(family, shape, *rest), np.exp(np.sinh(low)), 0.0)
 
 
-def entropy(family: Family, shape: float, nu: float) -> float:
+def entropy(family: TimeDistribution, shape: float, *rest: float) -> float:
     """Return the differential entropy."""
-    z, weights = _nodes(family, shape, nu)
-    return float(weights @ (z - family.log_density(z, shape, nu)))
+    z, weights = _nodes(family, shape, *rest)
+    return float(weights @ (z - family.log_density(z, shape, *rest)))
 
 
-def log_mgf(family: Family, t: float, shape: float, nu: float) -> float:
+def log_mgf(family: TimeDistribution, t: float, shape: float, *rest: float) -> float:
     """Return log E exp(t·T/τ), for a family whose tail is a power law or for t <= 0."""
     if t >= 0 or t == -np.inf:
         return t * np.inf if t else 0.0
     # The factor exp(t·exp(z)) cuts off at z = -log(-t), too sharply for the grid in log H.
     cut_off = -np.log(-t)
-    start = min(cut_off, family.log_quantile(-1e-3, shape, nu)) - LINEAR / shape
+    start = min(cut_off, family.log_quantile(-1e-3, shape, *rest)) - LINEAR / shape
     z = start + _STEP * np.arange((cut_off + 5 - start) / _STEP)
-    terms = family.log_density(z, shape, nu) - np.exp(z - cut_off)
+    terms = family.log_density(z, shape, *rest) - np.exp(z - cut_off)
     return min(special.logsumexp(terms, b=_STEP), 0.0)
 
 
-def shifted_moment(family: Family, order: float, shift: float, shape: float, nu: float) -> float:
+def shifted_moment(
+    family: TimeDistribution, order: float, shift: float, shape: float, *rest: float
+) -> float:
     """Return E (shift + T/τ)**order; NaN for a fractional or negative power of negative values."""
     whole = order >= 0 and order % 1 == 0
     if shift < 0 and not whole:
         return np.nan
-    if order > 0 and family.log_moment(order, shape, nu) == np.inf:
+    if order > 0 and family.log_moment(order, shape, *rest) == np.inf:
         return np.inf
     if whole:
         powers = np.arange(order + 1)
-        moments = np.exp(family.log_moment(powers, shape, nu))
+        moments = np.exp(family.log_moment(powers, shape, *rest))
         return float(special.comb(order, powers) * shift ** (order - powers) @ moments)
-    z = family.log_quantile(-np.exp(_LOG_H), shape, nu)
+    z = family.log_quantile(-np.exp(_LOG_H), shape, *rest)
     return float(np.exp(order * np.logaddexp(np.log(shift), z) + _LOG_WEIGHTS).sum())
 
 
-def summary_moments(family: Family, shape: FloatArray, nu: FloatArray) -> FloatArray:
+def summary_moments(family: TimeDistribution, shape: FloatArray, *rest: FloatArray) -> FloatArray:
     """Return the mean, variance, skewness and excess kurtosis; inf where the moment diverges."""
     orders = np.arange(1.0, 5.0)[:, None]
-    log_raw = family.log_moment(orders, shape, nu)
+    log_raw = family.log_moment(orders, shape, *rest)
     _, second, third, fourth = np.expm1(log_raw - orders * log_raw[0])
     # The central moments of T divided by its mean.
     central = np.array([second, third - 3 * second, fourth - 4 * third + 6 * second])
     for row in np.flatnonzero(second < _NARROW):
-        z, weights = _nodes(family, shape[row], nu[row])
+        z, weights = _nodes(family, shape[row], *(each[row] for each in rest))
         deviations = np.expm1(z - log_raw[0, row])
         central[:, row] = (deviations - weights @ deviations) ** orders[1:] @ weights
     mean, (second, third, fourth) = np.exp(log_raw[0]), central

@@ -4,49 +4,50 @@ import numpy as np
 from scipy import special
 
 from arcsurv.arrays import FloatArray, Real
-from arcsurv.families.power import PowerFamily
+from arcsurv.families.power import HazardFamily
 from arcsurv.families.special import LINEAR
 from arcsurv.families.tails import Bend, Tail
 
 
-class Weibull(PowerFamily):
+class Weibull(HazardFamily):
     """S = exp(-eʷ)."""
 
-    def standard_density(self, w: Real, nu: Real) -> tuple[Real, ...]:
+    def standard_censored(self, w: Real, event: Real, *_: Real) -> tuple[Real, ...]:
         log_sf = -np.exp(w)
-        return w + log_sf, 1 + log_sf, 0, log_sf, 0, 0
+        return event * w + log_sf, event + log_sf, 0, log_sf, 0, 0
 
-    def standard_sf(self, w: Real, nu: Real) -> tuple[Real, ...]:
+    def standard_sf(self, w: Real, *_: Real) -> tuple[Real, ...]:
         log_sf = -np.exp(w)
         return log_sf, log_sf, 0, log_sf, 0, 0
 
-    def log_hazard(self, z: Real, shape: Real, nu: Real) -> FloatArray:
+    def log_hazard(self, z: Real, shape: Real, *_: Real) -> FloatArray:
         return np.log(shape) + shape * z
 
-    def log_quantile(self, log_sf: Real, shape: Real, nu: Real) -> FloatArray:
+    def log_quantile(self, log_sf: Real, shape: Real, *_: Real) -> FloatArray:
         return np.log(-log_sf) / shape
 
-    def log_moment(self, order: Real, shape: Real, nu: Real) -> FloatArray:
+    def log_moment(self, order: Real, shape: Real, *_: Real) -> FloatArray:
         return np.where(order > -shape, special.gammaln(1 + order / shape), np.inf)
 
 
-class HeavyWeibull(PowerFamily):
+class HeavyWeibull(HazardFamily):
     """S = exp(-ν·G(w - log ν)): the arcsinh Weibull or the Burr, by the choice of tail."""
 
     tail: Tail
 
-    def standard_density(self, w: Real, nu: Real) -> tuple[Real, ...]:
+    def standard_censored(self, w: Real, event: Real, nu: Real) -> tuple[Real, ...]:
         log_nu = np.log(nu)
         bend = self.tail.bend(w - log_nu)
         log_sf, d_w, d_u, d_ww, d_wu, d_uu = log_sf_rows(bend, nu)
-        # Add the log hazard, log ν + log G'.
+        # The log hazard is log ν + log G'.
+        slope, curvature = event * bend.log_slope_d1, event * bend.log_slope_d2
         return (
-            log_sf + (bend.log_slope + log_nu),
-            d_w + bend.log_slope_d1,
-            d_u + (1 - bend.log_slope_d1),
-            d_ww + bend.log_slope_d2,
-            d_wu - bend.log_slope_d2,
-            d_uu + bend.log_slope_d2,
+            log_sf + event * (bend.log_slope + log_nu),
+            d_w + slope,
+            d_u + (event - slope),
+            d_ww + curvature,
+            d_wu - curvature,
+            d_uu + curvature,
         )
 
     def standard_sf(self, w: Real, nu: Real) -> tuple[Real, ...]:

@@ -4,7 +4,7 @@ The solver then sees the same problem whatever the covariates' units, and redund
 come to light on the way.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +52,10 @@ class Basis:
     constant: FloatArray
     #: Each column is a change of the coefficients that alters no training row.
     redundant: FloatArray
+    #: The direction of separation, along which the likelihood only rises; usually zero.
+    separation: FloatArray
+    #: Each column is a change of the coefficients in which there is no finite maximum.
+    unbounded: FloatArray
 
     @property
     def size(self) -> int:
@@ -62,11 +66,6 @@ class Basis:
     def aliased(self) -> BoolArray:
         """Which columns are left out, because earlier ones determine them."""
         return np.count_nonzero(self.matrix, axis=1) == 0
-
-    @classmethod
-    def intercept(cls) -> "Basis":
-        """Return the basis of a design that is only an intercept."""
-        return cls(("Intercept",), np.ones((1, 1)), np.ones(1), np.empty((1, 0)))
 
     @classmethod
     def orthonormal(cls, names: list[str], moments: Moments) -> "Basis":
@@ -100,15 +99,35 @@ class Basis:
         matrix[kept] = lapack.dtrtri(np.triu(coordinates[:, kept]))[0]
         redundant = np.delete(np.eye(len(names)) - matrix @ coordinates, kept, axis=1)
         constant = axes[: len(kept), 0]
-        return cls(tuple(names), matrix, constant, without_noise(redundant, size))
+        no_separation = np.zeros(len(names)), np.empty((len(names), 0))
+        return cls(tuple(names), matrix, constant, _without_noise(redundant, size), *no_separation)
 
     def working(self, coefficients: FloatArray) -> FloatArray:
         """Return the working coordinates of some coefficients."""
         kept = ~self.aliased
         return np.linalg.solve(self.matrix[kept], coefficients[kept])
 
+    def separated(self, direction: FloatArray, unbounded: FloatArray) -> "Basis":
+        """Return the basis with a separation, which is given in working coordinates."""
+        size = np.ones(len(self.names))
+        size[~self.aliased] = np.linalg.norm(np.linalg.inv(self.matrix[~self.aliased]), axis=0)
+        directions = _without_noise(self.matrix @ np.column_stack([direction, unbounded]), size)
+        return replace(self, separation=directions[:, 0], unbounded=directions[:, 1:])
 
-def without_noise(directions: FloatArray, size: FloatArray) -> FloatArray:
+    def coefficients(self, theta: FloatArray) -> FloatArray:
+        """Return the coefficients: NaN for a redundant column, and ±inf where none is finite."""
+        values = self.matrix @ theta
+        values[self.unbounded.any(axis=1) | self.aliased] = np.nan
+        return np.where(self.separation != 0, np.copysign(np.inf, self.separation), values)
+
+
+#: The basis of a parameter that is the same in every row.
+INTERCEPT = Basis(
+    ("Intercept",), np.ones((1, 1)), np.ones(1), np.empty((1, 0)), np.zeros(1), np.empty((1, 0))
+)
+
+
+def _without_noise(directions: FloatArray, size: FloatArray) -> FloatArray:
     """Return directions with their rounding errors set to 0, given the size of each column."""
     effect = np.abs(directions) * np.where(size > 0, size, 1)[:, None]
     return np.where(effect > 1e-6 * effect.max(axis=0, initial=0), directions, 0)

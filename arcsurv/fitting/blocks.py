@@ -1,5 +1,6 @@
 """Rows grouped by the kind of probability that they contribute, in working coordinates."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -7,11 +8,13 @@ import numpy as np
 
 from arcsurv.arrays import BoolArray, FloatArray, IntArray, Real
 from arcsurv.data.sample import Sample
-from arcsurv.families import Family
+from arcsurv.families.distribution import Distribution
 from arcsurv.fitting.basis import Basis
 
 # Large enough that threads seldom wait for the interpreter, small enough to stay in cache.
 BLOCK_ROWS = 65_536
+# With fewer rows than this, the number of NumPy calls costs more than their lengths.
+_MERGED_ROWS = 5_000
 
 
 class Kind(Enum):
@@ -19,6 +22,7 @@ class Kind(Enum):
 
     EXACT = auto()
     ABOVE = auto()
+    EXACT_OR_ABOVE = auto()
     BELOW = auto()
     BETWEEN = auto()
 
@@ -33,27 +37,43 @@ class Block:
     #: The finite bound, or the lower of two, less the offset.
     log_time: FloatArray
     log_width: FloatArray | None
+    #: 1 for an exact time and otherwise 0: a number, or one for each row.
+    event: Real
     weight: FloatArray | None
-    scale: FloatArray
-    shape: FloatArray | None
+    #: The design of each regressed parameter.
+    designs: dict[str, FloatArray]
     #: What takes the log-likelihood from the scale of log time to that of time.
     jacobian: float
 
-    def jet(self, family: Family, coefficients: FloatArray, shape: Real, nu: float) -> FloatArray:
+    @property
+    def open_side(self) -> Real:
+        """1 where a time has no upper bound, -1 where it has no lower one, and otherwise 0."""
+        return {Kind.BELOW: -1.0, Kind.BETWEEN: 0.0}.get(self.kind, 1 - self.event)
+
+    def rows_where(self, chosen: Real) -> FloatArray:
+        """Return some rows of the scale's design; a single truth value stands for every row."""
+        design = self.designs["scale"]
+        return design[:, chosen] if np.ndim(chosen) else design[:, : None if chosen else 0]
+
+    def jet(self, distribution: Distribution, log_scale: Real, values: list[Real]) -> FloatArray:
         """Return the weighted jet of each row's log-likelihood."""
-        z = self.log_time - coefficients @ self.scale
-        if self.log_width is not None:
-            jet = family.interval_jet(z, self.log_width, shape, nu)
+        z = self.log_time - log_scale
+        if self.kind is Kind.EXACT_OR_ABOVE:
+            jet = distribution.censored_jet(z, self.event, *values)
+        elif self.log_width is not None:
+            jet = distribution.interval_jet(z, self.log_width, *values)
         elif self.kind is Kind.EXACT:
-            jet = family.density_jet(z, shape, nu)
+            jet = distribution.density_jet(z, *values)
+        elif self.kind is Kind.ABOVE:
+            jet = distribution.sf_jet(z, *values)
         else:
-            jet = (family.sf_jet if self.kind is Kind.ABOVE else family.cdf_jet)(z, shape, nu)
+            jet = distribution.cdf_jet(z, *values)
         if self.weight is not None:
             jet *= self.weight
         return jet
 
 
-def make_blocks(sample: Sample, scale: Basis, shape: Basis) -> list[Block]:
+def make_blocks(sample: Sample, bases: Mapping[str, Basis]) -> list[Block]:
     """Return a sample's blocks. Rows that add nothing to the likelihood are in none."""
     weight, covariates = sample.weight, sample.covariates
     intervals = [(False, *sample.bounds())]
@@ -63,8 +83,9 @@ def make_blocks(sample: Sample, scale: Basis, shape: Basis) -> list[Block]:
     def block(kind: Kind, is_window: bool, rows: IntArray, lower: Real, upper: Real) -> Block:
         time = (upper if kind is Kind.BELOW else lower)[rows]
         log_time = np.log(time)
+        event = 1.0 * (upper[rows] == time if kind is Kind.EXACT_OR_ABOVE else kind is Kind.EXACT)
         weights = None if weight is None else weight[rows]
-        jacobian = -(log_time.sum() if weights is None else log_time @ weights)
+        jacobian = -(log_time * (event if weights is None else event * weights)).sum()
         if is_window:
             weights = -np.ones(len(rows)) if weights is None else -weights
         return Block(
@@ -73,18 +94,19 @@ def make_blocks(sample: Sample, scale: Basis, shape: Basis) -> list[Block]:
             rows.astype(np.int32),
             log_time if covariates.offset is None else log_time - covariates.offset[rows],
             np.log1p((upper[rows] - time) / time) if kind is Kind.BETWEEN else None,
+            event,
             weights,
-            _working(covariates.scale, rows, scale),
-            None
-            if covariates.designs.get("shape") is None
-            else _working(covariates.designs["shape"], rows, shape),
-            jacobian if kind is Kind.EXACT else 0.0,
+            {name: _working(covariates.designs[name], rows, bases[name]) for name in bases},
+            jacobian,
         )
 
     blocks = []
     for is_window, lower, upper in intervals:
-        for kind, chosen in _kinds(lower, upper).items():
-            rows = np.flatnonzero(chosen if weight is None else chosen & (weight > 0))
+        kinds = _kinds(lower, upper)
+        if len(sample) < _MERGED_ROWS and kinds[Kind.EXACT].any() and kinds[Kind.ABOVE].any():
+            kinds[Kind.EXACT_OR_ABOVE] = kinds.pop(Kind.EXACT) | kinds.pop(Kind.ABOVE)
+        for kind, chosen in kinds.items():
+            rows = (chosen if weight is None else chosen & (weight > 0)).nonzero()[0]
             for start in range(0, len(rows), BLOCK_ROWS):
                 blocks.append(
                     block(kind, is_window, rows[start : start + BLOCK_ROWS], lower, upper)

@@ -1,157 +1,178 @@
-"""The log-likelihood with its gradient and Hessian: one chain rule for every family."""
+"""The log-likelihood with its gradient and Hessian: one chain rule for every model."""
 
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from arcsurv.arrays import FloatArray, Real
-from arcsurv.families import Family
-from arcsurv.families.jets import SS, SU, UU, VALUE, ZS, ZU, ZZ, S, U, Z
+from arcsurv.families import jets
 from arcsurv.fitting.blocks import Block
-from arcsurv.fitting.problem import Coordinates, Rows
+from arcsurv.fitting.model import Model
 from arcsurv.fitting.products import cross_products
+from arcsurv.fitting.training import Rows
 
-
-@dataclass(frozen=True)
-class Parameters:
-    """How the vector theta holds a family's parameters: log τ's coordinates, then log β's.
-
-    Derivatives have one more entry, for log ν, wherever ν is finite.
-    """
-
-    family: Family
-    coordinates: Coordinates
-    #: The shape, if it is not estimated.
-    fixed_shape: float | None
-
-    @property
-    def scale_size(self) -> int:
-        return self.coordinates.scale.size
-
-    @property
-    def size(self) -> int:
-        """The length of theta."""
-        return self.scale_size + (0 if self.fixed_shape else self.coordinates.shape.size)
-
-    def shape(self, theta: FloatArray, working: FloatArray | None) -> Real:
-        """Return β: a number, or one for each row of a shape design in working coordinates."""
-        if self.fixed_shape:
-            return self.fixed_shape
-        coefficients = theta[self.scale_size :]
-        return np.exp(coefficients[0] if working is None else coefficients @ working)
-
-    def sums(self, theta: FloatArray, nu: float, blocks: list[Block]) -> FloatArray:
-        """Return the blocks' value, gradient and upper Hessian, as the rows of one array.
-
-        The first row holds the value and the sum of the rows' shapes.
-        """
-        family = self.family.at(nu)
-        scale, shape = slice(self.scale_size), slice(self.scale_size, self.size)
-        sums = np.zeros((self.size + 3, self.size + 1))
-        totals, gradient, hessian = sums[0], sums[1], sums[2:]
-        with np.errstate(all="ignore"):
-            for block in blocks:
-                beta = self.shape(theta, block.shape)
-                jet = block.jet(family, theta[scale], beta, nu)
-                total = jet.sum(axis=1)
-                totals[0] += total[VALUE] + block.jacobian
-                totals[1] += beta.sum() if np.ndim(beta) else beta * len(block.rows)
-                # z falls as log τ rises, so a derivative that is odd in z changes sign.
-                gradient[scale] -= block.scale.dot(jet[Z])
-                hessian[scale, scale] += cross_products(block.scale * jet[ZZ], block.scale)
-                if family.parent:
-                    gradient[-1] += total[U]
-                    hessian[-1, -1] += total[UU]
-                    hessian[scale, -1] -= block.scale.dot(jet[ZU])
-                if self.fixed_shape:
-                    continue
-                if block.shape is None:
-                    gradient[shape] += total[S]
-                    hessian[scale, self.scale_size] -= block.scale.dot(jet[ZS])
-                    hessian[shape, shape] += total[SS]
-                    hessian[shape, -1] += total[SU] if family.parent else 0
-                else:
-                    gradient[shape] += block.shape.dot(jet[S])
-                    hessian[scale, shape] -= cross_products(block.scale, block.shape * jet[ZS])
-                    hessian[shape, shape] += cross_products(block.shape * jet[SS], block.shape)
-                    hessian[shape, -1] += block.shape.dot(jet[SU]) if family.parent else 0
-        return sums
-
-    def scores(self, theta: FloatArray, nu: float, blocks: list[Block], rows: int) -> FloatArray:
-        """Return each row's weighted share of the gradient, as columns."""
-        family = self.family.at(nu)
-        scores = np.zeros((self.size + bool(family.parent), rows))
-        with np.errstate(all="ignore"):
-            for block in blocks:
-                jet = block.jet(
-                    family, theta[: self.scale_size], self.shape(theta, block.shape), nu
-                )
-                parts = [-jet[Z] * block.scale]
-                if not self.fixed_shape:
-                    parts.append(jet[S] if block.shape is None else jet[S] * block.shape)
-                scores[:, block.rows] += np.vstack([*parts, jet[U]] if family.parent else parts)
-        return scores
+# Ridge penalties on the squared coordinates. The first holds a coefficient that has no finite
+# maximum, and is too slight to matter elsewhere. A pilot sample may lack a rare level altogether.
+_RIDGE, _PILOT_RIDGE = 1e-8, 1e-4
 
 
 class Evaluation(NamedTuple):
-    """The log-likelihood's value and derivatives, for events of mean weight 1."""
+    """The log-likelihood and its derivatives in theta."""
 
     value: float
     gradient: FloatArray
     hessian: FloatArray
+    #: The rows' mean shape, which tells how wide the distribution is.
     mean_shape: float
+
+
+def _variables(model: Model) -> list[tuple[int, str, slice]]:
+    """Return each estimated parameter's place among a jet's variables, name and place in theta."""
+    names = ["scale", *(each.name for each in model.reduced.parameters)]
+    return [(at, name, model.places[name]) for at, name in enumerate(names) if name in model.places]
+
+
+def _jet(model: Model, theta: FloatArray, block: Block) -> tuple[FloatArray, Real]:
+    """Return a block's jet, and its rows' shapes."""
+    values = model.values(theta, block.designs)
+    return block.jet(model.reduced, model.linked("scale", theta, block.designs), values), values[0]
+
+
+def sums(model: Model, theta: FloatArray, blocks: list[Block]) -> Evaluation:
+    """Return the blocks' log-likelihood and derivatives, and the sum of their shapes."""
+    variables, value, shapes = _variables(model), 0.0, 0.0
+    gradient, hessian = np.zeros(model.size), np.zeros((model.size, model.size))
+    with np.errstate(all="ignore"):
+        for block in blocks:
+            jet, shape = _jet(model, theta, block)
+            totals = jet.sum(axis=1).tolist()
+            value += totals[jets.VALUE] + block.jacobian
+            shapes += shape.sum() if "shape" in model.bases else shape * len(block.rows)
+            designs = {name: block.designs[name] for name in model.bases}
+            for count, (one, name, place) in enumerate(variables):
+                left, row = designs.get(name), jets.first(one)
+                gradient[place] += totals[row] if left is None else left.dot(jet[row])
+                for other, other_name, other_place in variables[count:]:
+                    right, row = designs.get(other_name), jets.second(one, other)
+                    if left is None:
+                        term = totals[row] if right is None else right.dot(jet[row])
+                    elif right is None:
+                        term = left.dot(jet[row])[:, None]
+                    else:
+                        term = cross_products(left * jet[row], right)
+                    hessian[place, other_place] += term
+                    if other != one:
+                        hessian[other_place, place] = hessian[place, other_place].T
+    # z falls as log τ rises, so a derivative that is odd in z changes sign.
+    sign = np.ones(model.size)
+    sign[model.places["scale"]] = -1
+    return Evaluation(value, gradient * sign, hessian * sign * sign[:, None], shapes)
+
+
+def scores(model: Model, theta: FloatArray, blocks: list[Block], rows: int) -> FloatArray:
+    """Return each row's weighted share of the gradient, as columns."""
+    result = np.zeros((model.size, rows))
+    with np.errstate(all="ignore"):
+        for block in blocks:
+            jet = _jet(model, theta, block)[0]
+            jet[jets.Z] *= -1
+            for variable, name, place in _variables(model):
+                design = block.designs[name] if name in model.bases else 1.0
+                result[place, block.rows] += jet[jets.first(variable)] * design
+    return result
+
+
+class Constraint(NamedTuple):
+    """Holds ``matrix @ (one parameter's coordinates)`` at ``values``."""
+
+    parameter: str
+    matrix: FloatArray
+    values: Real
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    """A family's log-likelihood on some rows, perhaps with theta held to a subspace."""
+    """A model's log-likelihood on some rows, for events of mean weight 1.
 
-    parameters: Parameters
+    The search moves ν apart from the other parameters, so here theta leaves ν out. Wherever ν is
+    finite, the derivatives have one more entry, for log ν.
+    """
+
+    model: Model
     rows: Rows
     #: A shape above this has run away.
     shape_ceiling: float = np.inf
-    #: If given, theta is origin + axes @ (this likelihood's own, shorter vector).
-    origin: Real = 0.0
-    axes: FloatArray | None = None
+    constraint: Constraint | None = None
 
-    def restricted(self, constraints: FloatArray, values: Real) -> "Likelihood":
-        """Return the likelihood with ``constraints @ (log τ's coordinates)`` held at ``values``."""
-        held, scale, size = len(constraints), self.parameters.scale_size, self.parameters.size
-        rotation, triangle = np.linalg.qr(constraints.T, mode="complete")
-        origin, axes = np.zeros(size), np.eye(size)[:, held:]
-        origin[:scale] = rotation[:, :held] @ np.linalg.solve(triangle[:held].T, values)
-        axes[:scale, : scale - held] = rotation[:, held:]
-        return replace(self, origin=origin, axes=axes)
+    def on(self, rows: Rows) -> "Likelihood":
+        """Return the same function of other rows."""
+        return replace(self, rows=rows)
 
-    @property
-    def shape_size(self) -> int:
-        """How many entries at the end of the vector belong to the shape."""
-        return self.parameters.size - self.parameters.scale_size
+    @cached_property
+    def light(self) -> Model:
+        """The model at ν = ∞, which lays out theta."""
+        return self.model.holding({"nu": np.inf})
 
-    def own(self, theta: FloatArray) -> FloatArray:
-        """Return the nearest vector to theta in this likelihood's own coordinates."""
-        return theta if self.axes is None else theta @ self.axes
+    @cached_property
+    def _heavy(self) -> Model:
+        model = self.model
+        others = {name: value for name, value in model.fixed.items() if name != "nu"}
+        return Model(model.distribution, model.bases, others)
 
-    def __call__(self, vector: FloatArray, nu: float) -> Evaluation:
-        theta = vector if self.axes is None else self.origin + self.axes @ vector
-        first, *others = self.rows.blocks.map(partial(self.parameters.sums, theta, nu))
-        with np.errstate(all="ignore"):
-            sums = sum(others, first)
-            size = len(theta) + bool(self.parameters.family.at(nu).parent)
-            scale = self.parameters.scale_size
-            mean_shape = sums[0, 1] / self.rows.count
-            sums /= self.rows.unit
-            value, gradient, hessian = sums[0, 0], sums[1, :size], sums[2 : size + 2, :size]
-            hessian[scale:, :scale] = hessian[:scale, scale:].T
-            hessian[-1] = hessian[:, -1]
-            if ridge := self.rows.ridge:
-                value -= ridge * (theta[:scale] @ theta[:scale]) / 2
-                gradient[:scale] -= ridge * theta[:scale]
-                hessian[range(scale), range(scale)] -= ridge
-            if self.axes is not None:
-                axes = np.eye(size)[:, len(theta) - len(vector) :]
-                axes[: len(theta), : len(vector)] = self.axes
-                gradient, hessian = gradient @ axes, axes.T @ hessian @ axes
-        return Evaluation(value, gradient, hessian, mean_shape)
+    @cached_property
+    def ridges(self) -> list[tuple[slice, float]]:
+        """The places in theta that have a ridge penalty, with its size."""
+        return [
+            (self.light.places[name], _PILOT_RIDGE if self.rows.is_pilot else _RIDGE)
+            for name, basis in self.model.bases.items()
+            if self.rows.is_pilot or basis.unbounded.size or self.model.parameters[name].boundaries
+        ]
+
+    @cached_property
+    def boundaries(self) -> dict[int, list[float]]:
+        """The entries of theta that may end on a boundary, and on which sides (±1) these lie."""
+        with np.errstate(divide="ignore"):
+            return {
+                self.light.places[name].start: np.sign(each.link.forward(each.boundaries)).tolist()
+                for name, each in self.light.parameters.items()
+                if each.boundaries and name in self.light.places and name not in self.light.bases
+            }
+
+    @cached_property
+    def subspace(self) -> tuple[FloatArray, FloatArray] | None:
+        """An origin and orthonormal axes of the thetas that meet any constraint."""
+        if self.constraint is None or self.constraint.parameter not in self.light.places:
+            return None
+        name, matrix, values = self.constraint
+        place, held = self.light.places[name], len(matrix)
+        rotation, triangle = np.linalg.qr(matrix.T, mode="complete")
+        origin, axes = np.zeros(self.light.size), np.eye(self.light.size)
+        origin[place] = rotation[:, :held] @ np.linalg.solve(triangle[:held].T, values)
+        axes[place, place] = rotation
+        return origin, np.delete(axes, slice(place.start, place.start + held), axis=1)
+
+    def nearest(self, theta: FloatArray) -> FloatArray:
+        """Return the nearest theta that meets the constraint."""
+        if self.subspace is None:
+            return theta
+        origin, axes = self.subspace
+        return origin + axes @ (theta @ axes)
+
+    def __call__(self, theta: FloatArray, nu: float) -> Evaluation:
+        if nu == np.inf:
+            task = partial(sums, self.light, theta)
+        else:
+            task = partial(sums, self._heavy, np.concatenate([theta, [np.log(nu)]]))
+        parts: list[Any] = self.rows.blocks.map(task)
+        if len(parts) > 1 or self.rows.unit != 1:
+            with np.errstate(all="ignore"):
+                *totals, shapes = map(sum, zip(*parts, strict=True))
+                parts = [(*(each / self.rows.unit for each in totals), shapes)]
+        value, gradient, hessian, shapes = parts[0]
+        for place, ridge in self.ridges:
+            value -= ridge * (theta[place] @ theta[place]) / 2
+            gradient[place] -= ridge * theta[place]
+            hessian[place, place] -= ridge * np.eye(place.stop - place.start)
+        return Evaluation(value, gradient, hessian, shapes / self.rows.count)

@@ -19,7 +19,7 @@ _COLLAPSED = 1e-3
 
 def tail_unit(likelihood: Likelihood, parent: Point) -> float:
     """Return the size of ν at which the tail reaches the body of the parent's fit."""
-    return likelihood.parameters.family.tail_unit(min(parent.evaluation.mean_shape, 1e4))
+    return likelihood.model.family.tail_unit(min(parent.evaluation.mean_shape, 1e4))
 
 
 def move(likelihood: Likelihood, point: Point, nu: float, slack: float = _SLACK) -> Point:
@@ -32,15 +32,15 @@ def move(likelihood: Likelihood, point: Point, nu: float, slack: float = _SLACK)
     lead = point.tangent * distance
     # A runaway or nearly singular point has a tangent that cannot be followed far.
     lead /= max(1, np.abs(lead).max(initial=0) / 3)
-    if likelihood.shape_size and 0 < (shape := point.evaluation.mean_shape) < _COLLAPSED:
+    model = likelihood.light
+    if "shape" in model.places and 0 < (shape := point.evaluation.mean_shape) < _COLLAPSED:
         # With delayed entry a gamma's shape can sink towards 0, where nothing pulls it back.
-        constant = likelihood.parameters.coordinates.shape.constant
-        lead[-len(constant) :] = constant * np.log(0.1 / shape)
+        lead[model.places["shape"]] = model.constant("shape", 0.1 / shape)
     return maximise(likelihood, point.best + lead, nu, slack)
 
 
-def walk(likelihood: Likelihood, point: Point, nu: float, slack: float = 0.0) -> Point:
-    """Return the maximum at any ν, going down to it in steps that stay on the same ridge."""
+def maximise_at(likelihood: Likelihood, point: Point, nu: float, slack: float = 0.0) -> Point:
+    """Return the maximum at any ν, going down to it in steps that stay on the same branch."""
     while nu < (next_nu := min(point.nu / 3, NU_TOP)):
         point = move(likelihood, point, next_nu)
     return move(likelihood, point, nu, slack)
@@ -48,9 +48,9 @@ def walk(likelihood: Likelihood, point: Point, nu: float, slack: float = 0.0) ->
 
 def scan(likelihood: Likelihood, parent: Point) -> list[Point]:
     """Return the profile from large ν down to the floor, or to where it is hopelessly low."""
-    # Between two peaks the valley's depth grows with the sample, and most if the ridge can break.
-    one_ridge = likelihood.parameters.family.shape_is_power
-    hopeless = 10 + likelihood.rows.events / (20 if one_ridge else 4)
+    # The dip between two maxima deepens with the sample, and most if the profile has two branches.
+    one_branch = likelihood.model.family.shape_is_power
+    hopeless = 10 + likelihood.rows.events / (20 if one_branch else 4)
     points = [move(likelihood, parent, NU_TOP * tail_unit(likelihood, parent))]
     best = max(parent.value, points[0].value)
     while (last := points[-1]).nu > NU_FLOOR and not (
@@ -61,12 +61,12 @@ def scan(likelihood: Likelihood, parent: Point) -> list[Point]:
     between = [
         move(likelihood, high, np.sqrt(high.nu * low.nu))
         for high, low in pairwise(points)
-        if _may_hide_a_peak(high, low)
+        if _may_hide_a_maximum(high, low)
     ]
     return sorted(points + between, key=lambda point: -point.nu)
 
 
-def _may_hide_a_peak(high: Point, low: Point) -> bool:
+def _may_hide_a_maximum(high: Point, low: Point) -> bool:
     """Return whether the cubic through two points with slopes of one sign turns between them."""
     chord = (high.value - low.value) / np.log(high.nu / low.nu)
     middle_slope = 1.5 * chord - (high.slope + low.slope) / 4
@@ -74,10 +74,12 @@ def _may_hide_a_peak(high: Point, low: Point) -> bool:
     return high.slope * low.slope > 0 and middle_slope * np.sign(low.slope) < flattest / 2
 
 
-def climb(likelihood: Likelihood, point: Point, unit: float, reach: float = np.inf) -> Point | None:
-    """Return the peak that lies uphill, or the point at the floor; None if the way leads to ∞.
+def maximise_profile(
+    likelihood: Likelihood, point: Point, unit: float, reach: float = np.inf
+) -> Point | None:
+    """Return the maximum that lies uphill, or the point at the floor; None if it is at ∞.
 
-    The peak is known to be within ``reach`` of the start, in log ν.
+    The maximum is known to be within ``reach`` of the start, in log ν.
     """
     low, high = np.log(point.nu) - reach, np.log(point.nu) + reach
     edge = np.log(nu_edge(likelihood, unit))
@@ -107,7 +109,7 @@ def nu_edge(likelihood: Likelihood, unit: float) -> float:
 
 
 def _power(likelihood: Likelihood) -> int:
-    tail = likelihood.parameters.family.tail
+    tail = likelihood.model.family.tail
     assert tail
     return tail.power
 
@@ -136,7 +138,7 @@ def _newton_step(likelihood: Likelihood, point: Point, unit: float) -> float:
     return float(np.copysign(_STEP, slope))
 
 
-def summit(point: Point) -> tuple[FloatArray, float, float]:
+def last_step(point: Point) -> tuple[FloatArray, float, float]:
     """Return theta, ν and the value after a last Newton step in all of them."""
     step = -point.slope / point.curvature if point.curvature < 0 else 0.0
     step = step if abs(step) < 0.02 else 0.0

@@ -7,13 +7,11 @@ rows and shorten the left-censored ones. That depends on the design, not on the 
 from functools import partial
 
 import numpy as np
-from scipy import optimize
 
 from arcsurv.arrays import FloatArray
-from arcsurv.fitting.blocks import Block, Kind
+from arcsurv.fitting.blocks import Block
 from arcsurv.parallel import Parts
 
-_SIGNS = {Kind.ABOVE: 1.0, Kind.BELOW: -1.0}
 _TOLERANCE = 1e-6
 _CUTS_A_BLOCK = 50
 
@@ -23,7 +21,7 @@ def free_directions(blocks: Parts[list[Block]], size: int) -> FloatArray:
     return _null_space(np.asarray(sum(blocks.map(partial(_two_sided_products, size)))))
 
 
-def escape(blocks: Parts[list[Block]], free: FloatArray) -> tuple[FloatArray, FloatArray]:
+def separation(blocks: Parts[list[Block]], free: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return a direction in which the likelihood only rises, and all that it leaves undetermined.
 
     The first is zero, and the second has no columns, when every estimate is finite.
@@ -52,6 +50,8 @@ def _best_step(
     blocks: Parts[list[Block]], free: FloatArray, gain: FloatArray, cuts: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Solve the linear programme, fetching a row as a constraint only once it is violated."""
+    from scipy import optimize
+
     while True:
         solution = optimize.linprog(-gain, -cuts, np.zeros(len(cuts)), bounds=(-1, 1))
         step = solution.x if solution.success else np.zeros_like(gain)
@@ -62,14 +62,19 @@ def _best_step(
 
 
 def _two_sided_products(size: int, blocks: list[Block]) -> FloatArray:
-    rows = [b.scale for b in blocks if b.kind not in _SIGNS and not b.is_window]
+    rows = [block.rows_where(block.open_side == 0) for block in blocks if not block.is_window]
     return sum((each @ each.T for each in rows), np.zeros((size, size)))
 
 
 def _one_sided(free: FloatArray, blocks: list[Block]) -> list[FloatArray]:
     """Return how far each free direction moves each one-sided row towards certainty."""
-    sided = [block for block in blocks if block.kind in _SIGNS and not block.is_window]
-    return [np.empty((0, free.shape[1])), *(_SIGNS[b.kind] * b.scale.T @ free for b in sided)]
+    moves = (
+        side * block.rows_where(block.open_side == side).T @ free
+        for block in blocks
+        for side in (1, -1)
+        if not block.is_window
+    )
+    return [np.empty((0, free.shape[1])), *moves]
 
 
 def _unmoved(

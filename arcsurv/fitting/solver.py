@@ -1,39 +1,34 @@
-"""Maximising the likelihood at one value of ν.
+"""Maximising the likelihood at one value of ν, by Newton's method in a trust region."""
 
-SciPy's trust-region method finds the way to where the likelihood is quadratic. Plain Newton
-steps then finish, which is all that a warm start needs.
-"""
-
-import contextlib
-from dataclasses import dataclass
-from typing import Any
+import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 from scipy.linalg import lapack
 
 from arcsurv.arrays import FloatArray
 from arcsurv.fitting.likelihood import Evaluation, Likelihood
 
-_MOST_STEPS = 100
-_LONGEST_NEWTON_STEP = 3.0
+#: A linked value of this size stands for a boundary, and stays put. Its gradient keeps its sign.
+ON_BOUNDARY = 300.0
+_MOST_STEPS = 200
+_FIRST_RADIUS, _SMALLEST_RADIUS = 3.0, 1e-10
 # Rounding may stop Newton's method short of its tolerance; this much is still harmless.
 _STALLED = 1e-6
-# Sampling alone moves a subsample's peak by a decrement of about 1 for each parameter.
-_SCOUTED = 1e-3
+# Sampling alone moves a pilot sample's maximum by a decrement of about 1 for each parameter.
+_PILOT_TOLERANCE = 1e-3
 # With a standard error above this on the log scale, a parameter is not determined at all.
 _FLAT = 100.0
-# SciPy raises these when a Hessian is too extreme to factorise.
-_TOO_EXTREME = ValueError, UnboundLocalError, ArithmeticError
 
 
-@dataclass(frozen=True, eq=False)
-class Point:
+class Point(NamedTuple):
     """An evaluation, and what its quadratic model says of the maximum at this ν."""
 
     theta: FloatArray
     nu: float
     evaluation: Evaluation
+    #: As columns, the directions in which theta may move; None for all.
+    axes: FloatArray | None
     step: FloatArray
     #: Twice the gain that the Newton step promises; inf where there is no such step.
     decrement: float
@@ -41,8 +36,8 @@ class Point:
     tangent: FloatArray
     slope: float
     curvature: float
-    #: Whether the shape is held at its ceiling.
-    runaway: bool = False
+    #: The parameter that is held where it is, because it would run away to infinity.
+    runaway: str | None = None
 
     @property
     def best(self) -> FloatArray:
@@ -60,8 +55,8 @@ def tolerance(likelihood: Likelihood) -> float:
 
     The Hessian is then off by √(decrement/events), which this keeps below 1e-5.
     """
-    if likelihood.rows.is_scout:
-        return _SCOUTED
+    if likelihood.rows.is_pilot:
+        return _PILOT_TOLERANCE
     return min(1e-13 + 1e-15 * likelihood.rows.events**2, 1e-10 * likelihood.rows.events, 1e-3)
 
 
@@ -81,32 +76,52 @@ def flat_directions(information: FloatArray, mean_shape: float) -> FloatArray:
 def evaluate(likelihood: Likelihood, theta: FloatArray, nu: float) -> Point:
     """Return the point at theta."""
     evaluation = likelihood(theta, nu)
-    if not all(np.isfinite(part).all() for part in evaluation[:3]):
-        evaluation = evaluation._replace(value=-np.inf)
-    elif likelihood.shape_size and evaluation.mean_shape > likelihood.shape_ceiling:
-        free = len(theta) - likelihood.shape_size
-        held = _quadratic_model(theta, nu, evaluation, free)
-        pull = evaluation.gradient + evaluation.hessian[:, : len(theta)] @ held.step
-        if pull[free : len(theta)] @ theta[free:] > -_STALLED:
-            return held
-    return _quadratic_model(theta, nu, evaluation, len(theta))
+    if not (math.isfinite(evaluation.value) and np.isfinite(evaluation.hessian).all()):
+        return _quadratic_model(theta, nu, evaluation._replace(value=-np.inf), None)
+    axes = likelihood.subspace and likelihood.subspace[1]
+    for at in likelihood.boundaries:
+        if abs(theta[at]) > ON_BOUNDARY / 2:
+            axes = _without(axes, slice(at, at + 1), len(theta))
+    for name, place in likelihood.light.places.items():
+        if name == "shape":
+            too_far = evaluation.mean_shape > likelihood.shape_ceiling
+        else:
+            too_far = abs(theta[place.start]) > likelihood.model.parameters[name].largest
+        if too_far:
+            held = _quadratic_model(theta, nu, evaluation, _without(axes, place, len(theta)))
+            pull = evaluation.gradient + evaluation.hessian[:, : len(theta)] @ held.step
+            if pull[place] @ theta[place] > -_STALLED:
+                return held._replace(runaway=name)
+    return _quadratic_model(theta, nu, evaluation, axes)
 
 
-def _quadratic_model(theta: FloatArray, nu: float, evaluation: Evaluation, free: int) -> Point:
-    """Solve for the first ``free`` entries of theta."""
+def _without(axes: FloatArray | None, place: slice, size: int) -> FloatArray:
+    axes = np.eye(size) if axes is None else axes
+    return axes[:, ~axes[place].any(axis=0)]
+
+
+def _quadratic_model(
+    theta: FloatArray, nu: float, evaluation: Evaluation, axes: FloatArray | None
+) -> Point:
     value, gradient, hessian, _ = evaluation
-    has_tail, runaway = len(gradient) > len(theta), free < len(theta)
-    sides = np.array([gradient[:free], hessian[:free, -1] if has_tail else np.zeros(free)])
-    solved = np.zeros((2, len(theta)))
-    failed = value == -np.inf
-    if free and not failed:
-        _, solution, failed = lapack.dposv(-hessian[:free, :free], sides.T)
-        solved[:, :free] = 0 if failed else solution.T
-    if failed:
-        return Point(theta, nu, evaluation, solved[0], np.inf, solved[1], np.nan, np.nan, runaway)
-    (decrement, slope), (_, curvature) = (sides @ solved[:, :free].T).tolist()
+    size, has_tail = len(theta), len(gradient) > len(theta)
+    # One factorisation gives both the Newton step and the tangent.
+    sides = np.array([gradient[:size], hessian[-1, :size] if has_tail else np.zeros(size)])
+    information, failed = -hessian[:size, :size], value == -np.inf
+    if axes is None:
+        _, solved, singular = lapack.dposv(information, sides.T)
+    elif axes.size:
+        _, solved, singular = lapack.dposv(axes.T @ information @ axes, axes.T @ sides.T)
+        solved = axes @ solved
+    else:
+        solved, singular = np.zeros((size, 2)), False
+    if failed or singular:
+        return Point(theta, nu, evaluation, axes, 0 * theta, np.inf, 0 * theta, np.nan, np.nan)
+    (decrement, slope), (_, curvature) = sides.dot(solved).tolist()
     slope, curvature = (slope + gradient[-1], curvature + hessian[-1, -1]) if has_tail else (0, 0)
-    return Point(theta, nu, evaluation, solved[0], decrement, solved[1], slope, curvature, runaway)
+    return Point(
+        theta, nu, evaluation, axes, solved[:, 0], decrement, solved[:, 1], slope, curvature
+    )
 
 
 def maximise(likelihood: Likelihood, theta: FloatArray, nu: float, slack: float = 0.0) -> Point:
@@ -115,86 +130,89 @@ def maximise(likelihood: Likelihood, theta: FloatArray, nu: float, slack: float 
     A search over ν needs only a trustworthy slope, whose error is about the decrement, so it
     may stop once that is below ``slack`` times the slope.
     """
-    point = evaluate(likelihood, theta, nu)
+    point = _newton(likelihood, evaluate(likelihood, likelihood.nearest(theta), nu), slack)
+    # A parameter leaves its boundary again if the likelihood now rises inwards.
+    inwards = [
+        at
+        for at in likelihood.boundaries
+        if abs(point.theta[at]) > ON_BOUNDARY / 2
+        and point.evaluation.gradient[at] * point.theta[at] < 0
+    ]
+    if not inwards:
+        return point
+    theta = point.best
+    theta[inwards] = np.copysign(np.log(likelihood.rows.count), theta[inwards])
+    inside = _newton(likelihood, evaluate(likelihood, theta, nu), slack)
+    return inside if inside.value > point.value else point
+
+
+def _newton(likelihood: Likelihood, point: Point, slack: float) -> Point:
     enough, near = tolerance(likelihood), 1 + likelihood.rows.events / 5
     if not point.decrement < 5 * near:
-        point = _escape_overflow(likelihood, point)
-    failures = 0
-    for _ in range(_MOST_STEPS):
+        point = _widened(likelihood, point)
+    radius = _FIRST_RADIUS
+    for _ in range(_MOST_STEPS if point.value > -np.inf else 0):
         if point.decrement <= max(enough, min(slack * abs(point.slope), near / 10)):
             break
-        if point.decrement < near and np.abs(point.step).max() < _LONGEST_NEWTON_STEP:
-            trial = evaluate(likelihood, point.best, nu)
-            if point.decrement < _STALLED and not trial.decrement < point.decrement:
-                break
-            if point.decrement < _STALLED or trial.evaluation.value > point.evaluation.value:
-                point = trial
-                continue
-        better = _trust_region(likelihood, point, near)
-        failures += not better.decrement < near
-        if better is point or failures > 2:
-            return better
-        point = better
+        if likelihood.boundaries and (edge := _on_boundaries(likelihood, point)):
+            point = edge
+            continue
+        step, length = point.step, np.abs(point.step).max()
+        if point.decrement == np.inf or length > radius:
+            length = radius if point.decrement < np.inf else radius / 3
+            step = _step_within(point, length)
+        trial = evaluate(likelihood, point.theta + step, point.nu)
+        if point.decrement < _STALLED and trial.decrement < point.decrement:
+            point = trial
+        elif point.decrement < _STALLED or radius < _SMALLEST_RADIUS:
+            break
+        elif trial.evaluation.value > point.evaluation.value:
+            point, radius = trial, 2 * radius if step is not point.step else max(radius, 2 * length)
+        else:
+            radius = min(radius, length * (3 if point.decrement == np.inf else 1)) / 4
     return point
 
 
-def _escape_overflow(likelihood: Likelihood, point: Point) -> Point:
+def _step_within(point: Point, radius: float) -> FloatArray:
+    """Return the quadratic model's best step of at most ``radius`` along each of its own axes."""
+    size = len(point.theta)
+    axes = np.eye(size) if point.axes is None else point.axes
+    values, vectors = np.linalg.eigh(axes.T @ -point.evaluation.hessian[:size, :size] @ axes)
+    slopes = point.evaluation.gradient[:size] @ axes @ vectors
+    curvatures = np.maximum(np.abs(values), np.abs(slopes) / radius + 1e-300)
+    return axes @ vectors @ (slopes / curvatures)
+
+
+def _on_boundaries(likelihood: Likelihood, point: Point) -> Point | None:
+    """Return the point with each parameter that is heading for a boundary put on it, if higher.
+
+    Near a boundary the likelihood is c - k·exp(±link), on which each Newton step has length 1.
+    """
+    theta = point.best
+    for at, sides in likelihood.boundaries.items() if point.decrement < 2 else ():
+        for side in sides:
+            if side * point.step[at] > 0.8 and 0 < side * point.evaluation.gradient[at] < 1:
+                theta[at] = side * ON_BOUNDARY
+    if np.array_equal(theta, point.best):
+        return None
+    trial = evaluate(likelihood, theta, point.nu)
+    return trial if trial.evaluation.value > point.evaluation.value else None
+
+
+def _widened(likelihood: Likelihood, point: Point) -> Point:
     """Widen and lengthen the distribution while that helps.
 
     One time far in a light tail makes the likelihood exponentially steep, and Newton's method
     would take a step for each factor of e.
     """
-    parameters = likelihood.parameters
-    scale = parameters.scale_size
-    wider, longer = np.zeros((2, parameters.size))
-    wider[scale:] = -parameters.coordinates.shape.constant[: likelihood.shape_size]
-    longer[:scale] = parameters.coordinates.scale.constant
-    for direction in filter(np.any, map(likelihood.own, (wider, longer))):
-        for length in 0.5 * 2.0 ** np.arange(3 if direction[-1] and likelihood.shape_size else 11):
-            trial = evaluate(likelihood, point.theta + length * direction, point.nu)
-            gain = (
-                trial.evaluation.value - point.evaluation.value if point.value > -np.inf else np.inf
-            )
-            if not gain > likelihood.rows.events / 10:
+    model = likelihood.light
+    for name, sign, tries in (("shape", -1, 3), ("scale", 1, 11)):
+        for length in 0.5 * 2.0 ** np.arange(tries if name in model.places else 0):
+            theta = point.theta.copy()
+            theta[model.places[name]] += sign * length * model.basis(name).constant
+            trial = evaluate(likelihood, likelihood.nearest(theta), point.nu)
+            gain = trial.evaluation.value - point.evaluation.value
+            if point.value > -np.inf and not gain > likelihood.rows.events / 10:
                 break
             point = trial
     return point
-
-
-def _trust_region(likelihood: Likelihood, start: Point, near: float) -> Point:
-    """Run SciPy's method until it has made progress and Newton's can take over."""
-    size, events = len(start.theta), likelihood.rows.events
-    seen = {start.theta.tobytes(): start}
-
-    def point_at(theta: FloatArray) -> Point:
-        if (key := theta.tobytes()) not in seen:
-            seen[key] = evaluate(likelihood, theta.copy(), start.nu)
-        return seen[key]
-
-    def loss(theta: FloatArray) -> tuple[float, FloatArray]:
-        value, gradient, _, _ = point_at(theta).evaluation
-        return -value / events, np.nan_to_num(-gradient[:size] / events)
-
-    def hessian(theta: FloatArray) -> FloatArray:
-        value, _, second, _ = point_at(theta).evaluation
-        return -second[:size, :size] / events if value > -np.inf else np.eye(size)
-
-    def hand_over(intermediate_result: Any) -> None:
-        point = point_at(intermediate_result.x)
-        if point is not start and (point.decrement < near or point.runaway):
-            raise StopIteration
-
-    if start.value > -np.inf:
-        settings = {"gtol": 1e-13, "maxiter": _MOST_STEPS}
-        with np.errstate(all="ignore"), contextlib.suppress(*_TOO_EXTREME):
-            optimize.minimize(
-                loss,
-                start.theta,
-                (),
-                "trust-exact",
-                True,
-                hessian,
-                callback=hand_over,
-                options=settings,
-            )
-    return max(seen.values(), key=lambda point: point.evaluation.value)

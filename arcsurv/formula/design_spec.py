@@ -71,6 +71,11 @@ class DesignSpec:
         return self.designs["scale"]
 
     @property
+    def names(self) -> dict[str, list[str]]:
+        """The names of each design's columns."""
+        return {name: design.names for name, design in self.designs.items()}
+
+    @property
     def factors(self) -> list[Factor]:
         """The factors of all the designs."""
         return [

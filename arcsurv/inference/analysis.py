@@ -1,17 +1,21 @@
 """Everything known about one fitted model, with what is worked out on first use."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from arcsurv.data.sample import RowCounts, Sample
-from arcsurv.errors import ArcSurvError
+from arcsurv.errors import ArcSurvError, advice
 from arcsurv.families import family_named
-from arcsurv.fitting.estimate import fit_family
+from arcsurv.fitting.estimation import maximum_likelihood
+from arcsurv.fitting.fit import Fit
+from arcsurv.fitting.model import Model
+from arcsurv.fitting.start import Coordinates
+from arcsurv.fitting.training import TrainingData
 from arcsurv.formula.design_spec import DesignSpec
-from arcsurv.inference.covariance import covariance
-from arcsurv.inference.fit import Fit
-from arcsurv.inference.training import TrainingData
+from arcsurv.inference.convergence import explain
+from arcsurv.inference.covariance import with_covariance
 from arcsurv.parallel import counting_passes
 
 
@@ -85,10 +89,12 @@ class Analysis:
     fit: Fit
     training: TrainingData | None
     progress: bool | None = None
-    #: Other families' fits by name, or why each failed.
-    comparators: dict[str, Fit | str] = field(default_factory=dict)
+    #: Other families' fits by name.
+    comparators: dict[str, Fit] = field(default_factory=dict)
     nu_intervals: dict[float, tuple[float, float]] = field(default_factory=dict)
     suspects: Suspects | None = None
+    #: What checks on the rows have found, as plain data that a saved model keeps.
+    checks: dict[str, Any] = field(default_factory=dict)
 
     def rows(self, purpose: str) -> TrainingData:
         """Return the training rows, or say that they are needed."""
@@ -114,58 +120,60 @@ class Analysis:
         if cause := self.spec.pseudo_likelihood:
             raise ArcSurvError(
                 f"{purpose} is withheld: with {cause} the fit is a pseudo-likelihood, whose "
-                "ratios are not chi-squared. Use wald_test(), conf_int() or bootstrap()."
+                "ratios are not chi-squared. Use "
+                + advice("wald_test(), conf_int() or bootstrap().", "the Wald intervals.")
             )
 
     def require_standard_errors(self, purpose: str) -> None:
         """Refuse inference at a point that is not a regular maximum."""
-        if trouble := self.fit.estimate.trouble:
-            raise ArcSurvError(f"{purpose} needs a regular fit. {trouble}")
+        if not self.fit.is_regular:
+            raise ArcSurvError(f"{purpose} needs a regular fit. {explain(self.fit)}")
 
     def criteria(self, fit: Fit) -> tuple[float, float]:
         """Return a fit's AIC and BIC, which a pseudo-likelihood does not have."""
-        deviance = np.nan if self.spec.pseudo_likelihood else -2 * fit.estimate.llf
-        count, subjects = fit.estimate.parameter_count, self.spec.row_counts.subjects
+        deviance = np.nan if self.spec.pseudo_likelihood else -2 * fit.llf
+        count, subjects = fit.parameter_count, self.spec.row_counts.subjects
         return deviance + 2 * count, deviance + float(np.log(subjects)) * count
 
     @property
     def usual_comparators(self) -> list[str]:
         """The names of the fit's own family, its parent, the Lomax and the exponential."""
-        own = self.fit.estimate.family.name
+        own = self.fit.family.name
         return list(dict.fromkeys([own, self.parent_name, "lomax", "exponential"]))
-
-    def comparator(self, name: str) -> Fit | str:
-        """Return a family's fit to the same rows, or why there is none."""
-        own = self.fit.estimate
-        if family_named(name) == own.family:
-            return self.fit
-        if name not in self.comparators:
-            training = self.rows(f"Fitting the {name} family")
-            try:
-                with counting_passes(f"Fitting {name}", self.progress):
-                    self.comparators[name] = self._fit_other(name, training)
-            except (ArcSurvError, np.linalg.LinAlgError) as error:
-                self.comparators[name] = str(error)
-        return self.comparators[name]
 
     @property
     def parent_name(self) -> str:
         """The name of the parent family; for a family without a tail, its own."""
-        return self.fit.estimate.family.light_tailed.name
+        return self.fit.family.light_tailed.name
 
-    def naive(self) -> Fit:
-        """Return the parent's fit; for a family without a tail, the fit itself."""
-        if isinstance(fit := self.comparator(self.parent_name), str):
-            raise ArcSurvError(f"The {self.parent_name} fit failed. {fit}")
+    def fit_model(self, model: Model, start: Coordinates | None = None) -> Fit:
+        """Fit another model to the same rows, with the same kind of covariance."""
+        name = model.family.name
+        training = self.rows(f"Fitting the {name} family")
+        try:
+            with counting_passes(f"Fitting {name}", self.progress):
+                fit = maximum_likelihood(model, training, start)
+                return with_covariance(fit, training, self.spec.cov_type)
+        except (ArcSurvError, np.linalg.LinAlgError) as error:
+            return Fit.failed(model, str(error))
+
+    def comparator(self, name: str) -> Fit:
+        """Return a family's fit to the same rows."""
+        family, own = family_named(name), self.fit
+        if family == own.family:
+            return own
+        if name not in self.comparators:
+            training = self.rows(f"Fitting the {name} family")
+            # A fixed shape carries over only where it means the same.
+            related = family.light_tailed == own.family.light_tailed
+            fixed = {"shape": own.value("shape")} if related and "shape" in own.model.fixed else {}
+            model = Model(family, training.bases, fixed)
+            is_limit = model.reduced == own.interior.reduced
+            self.comparators[name] = own.at_limit_as(model) if is_limit else self.fit_model(model)
+        return self.comparators[name]
+
+    def parent(self) -> Fit:
+        """Return the fit with ν infinite; for a family without a tail, the fit itself."""
+        if (fit := self.comparator(self.parent_name)).status.cause == "failed":
+            raise ArcSurvError(f"The {self.parent_name} fit failed. {explain(fit)}")
         return fit
-
-    def _fit_other(self, name: str, training: TrainingData) -> Fit:
-        family, own = family_named(name), self.fit.estimate
-        # A fixed shape carries over only where it means the same.
-        related = family.light_tailed == own.family.light_tailed
-        shape = own.parameters.fixed_shape if related else None
-        if family == own.family.at(own.nu):
-            estimate = own.as_parent()
-        else:
-            estimate = fit_family(training.problem, family, shape=shape)
-        return Fit(estimate, covariance(estimate, training, self.spec.cov_type))

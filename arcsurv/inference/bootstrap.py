@@ -11,11 +11,13 @@ import pandas as pd
 from arcsurv.arrays import FloatArray
 from arcsurv.data.sample import Sample
 from arcsurv.errors import ArcSurvError, warn
-from arcsurv.fitting.estimate import Estimate, fit_family
-from arcsurv.fitting.problem import Problem, in_parts
+from arcsurv.fitting.estimation import maximum_likelihood
+from arcsurv.fitting.fit import Fit
+from arcsurv.fitting.model import Model
+from arcsurv.fitting.training import TrainingData
 from arcsurv.formula.table import Table
 from arcsurv.inference.analysis import Analysis
-from arcsurv.inference.fit import normal_quantile
+from arcsurv.inference.wald import normal_quantile
 from arcsurv.parallel import one_blas_thread, without_threads, worker_count
 from arcsurv.progress import progress_bar
 from arcsurv.seeds import generator_from
@@ -67,14 +69,14 @@ def bootstrap(analysis: Analysis, n: int, seed: Any, progress: bool | None) -> B
     """Refit n resamples. Each has its own random stream, so the cores do not affect the result."""
     if not isinstance(n, int | np.integer) or n < 2:
         raise ArcSurvError(f"The number of replicates must be a whole number from 2, not {n!r}.")
-    sample, estimate = analysis.sample("bootstrap()"), analysis.fit.estimate
+    sample, fit = analysis.sample("bootstrap()"), analysis.fit
     clusters = None if sample.cluster is None else pd.factorize(sample.cluster)[0]
     sample = replace(sample, cluster=clusters, table=Table({}, pd.RangeIndex(len(sample))))
     streams = generator_from(seed).spawn(n)
 
     with progress_bar("Bootstrap", progress, total=n) as bar:
         started = time.perf_counter()
-        outcomes = _replicates(sample, estimate, streams[:1])
+        outcomes = _replicates(sample, fit, streams[:1])
         bar.update()
         slow = (time.perf_counter() - started) * n > 2 * _START_UP_SECONDS
         workers = worker_count() if slow else 1
@@ -82,7 +84,7 @@ def bootstrap(analysis: Analysis, n: int, seed: Any, progress: bool | None) -> B
         from joblib import Parallel, delayed
 
         batches = (streams[at : at + size] for at in range(1, n, size))
-        tasks = (delayed(without_threads)(_replicates, sample, estimate, b) for b in batches)
+        tasks = (delayed(without_threads)(_replicates, sample, fit, b) for b in batches)
         for batch in Parallel(workers, return_as="generator")(tasks):
             outcomes += batch
             bar.update(len(batch))
@@ -100,10 +102,10 @@ def bootstrap(analysis: Analysis, n: int, seed: Any, progress: bool | None) -> B
 
 
 def _replicates(
-    sample: Sample, estimate: Estimate, streams: list[np.random.Generator]
+    sample: Sample, fit: Fit, streams: list[np.random.Generator]
 ) -> list[FloatArray | str]:
     with one_blas_thread():
-        return [_refit(_resample(sample, stream), estimate) for stream in streams]
+        return [_refit(_resample(sample, stream), fit) for stream in streams]
 
 
 def _resample(sample: Sample, stream: np.random.Generator) -> Sample:
@@ -116,22 +118,20 @@ def _resample(sample: Sample, stream: np.random.Generator) -> Sample:
     return replace(sample, frequency=frequency).take(frequency > 0)
 
 
-def _refit(sample: Sample, original: Estimate) -> FloatArray | str:
+def _refit(sample: Sample, original: Fit) -> FloatArray | str:
     """Return a resample's coefficients, or why it has none."""
-    parameters = original.parameters
-    scale, shape = parameters.coordinates.scale, parameters.coordinates.shape
-    shape_names = [] if sample.covariates.designs.get("shape") is None else list(shape.names)
+    model = original.model
     try:
-        problem = Problem.prepare(in_parts(sample), list(scale.names), shape_names)
+        data = TrainingData.prepare(sample, {name: b.names for name, b in model.bases.items()})
     except ArcSurvError:
         return "had no events"
-    start = problem.coordinates.scale.working(scale.matrix @ original.theta[: scale.size])
-    estimate = fit_family(
-        problem, original.family, nu=original.fixed_nu, shape=parameters.fixed_shape, start=start
+    start = data.bases["scale"].working(model.bases["scale"].matrix @ original.coordinates["scale"])
+    fit = maximum_likelihood(
+        Model(model.distribution, data.bases, model.fixed), data, {"scale": start}
     )
-    if estimate.trouble:
-        return "reached the floor of nu" if estimate.nu_status == "floor" else "did not converge"
-    known = np.isfinite(original.coefficients)
-    if not np.isfinite(estimate.coefficients[known]).all():
+    if not fit.is_regular:
+        return "reached the floor of nu" if fit.nu_status == "floor" else "did not converge"
+    known = np.isfinite(original.coefficients())
+    if not np.isfinite(fit.coefficients()[known]).all():
         return "had a coefficient with no finite estimate"
-    return np.where(known, estimate.coefficients, np.nan)
+    return np.where(known, fit.coefficients(), np.nan)

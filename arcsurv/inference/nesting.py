@@ -6,7 +6,8 @@ import pandas as pd
 from arcsurv.arrays import FloatArray
 from arcsurv.data.sample import Sample
 from arcsurv.errors import ArcSurvError
-from arcsurv.fitting.estimate import Estimate
+from arcsurv.families import Family
+from arcsurv.fitting.model import Model
 from arcsurv.inference.analysis import Analysis
 
 _PURPOSE = "The likelihood-ratio test"
@@ -22,13 +23,15 @@ def require_nested(larger: Analysis, smaller: Analysis) -> None:
             f"The two models were fitted to different rows, times or weights ({sizes} rows). Drop "
             "the rows with a missing value in either model, and fit both to what remains."
         )
-    large, small = larger.fit.estimate, smaller.fit.estimate
+    large, small = larger.fit, smaller.fit
     if large.parameter_count <= small.parameter_count:
         raise ArcSurvError(
             f"The other model has {small.parameter_count} parameters and this one "
             f"{large.parameter_count}, so it is not smaller. Call larger.lr_test(smaller)."
         )
-    if not _family_contains(large, small) or not _design_contains(larger, smaller):
+    if not _distribution_contains(large.model, small.model) or not _design_contains(
+        larger, smaller
+    ):
         raise ArcSurvError(
             "The models are not nested: the smaller is not a special case of the larger, in its "
             "family, its fixed values or its terms. Compare their aic instead."
@@ -41,17 +44,29 @@ def _fingerprint(sample: Sample) -> FloatArray:
     return np.sqrt(bounds) @ sample.filled(sample.weight, 1)
 
 
-def _family_contains(large: Estimate, small: Estimate) -> bool:
-    shape = small.parameters.fixed_shape
-    if large.fixed_nu not in (None, small.fixed_nu):
+def _distribution_contains(large: Model, small: Model) -> bool:
+    if not small.reduced.wrappers <= large.reduced.wrappers:
         return False
-    if large.parameters.fixed_shape not in (None, shape):
+    # A family without ν is as one with ν fixed at infinity.
+    nu, own_nu = (None if "nu" in m.places else m.fixed.get("nu", np.inf) for m in (small, large))
+    shape = small.fixed.get("shape")
+    if own_nu not in (None, nu) or large.fixed.get("shape") not in (None, shape):
         return False
+
+    def log_sf(family: Family) -> FloatArray:
+        values = {"shape": shape or 1.3, "nu": nu or 1.7}
+        family = family.at(values["nu"])
+        with np.errstate(all="ignore"):
+            arguments = [values.get(each.name, 0.6) for each in family.parameters]
+            return family.log_sf(np.array([-0.7, 0.9]), *arguments)
+
+    # A special case that ties the shape to another parameter needs one free shape for all rows.
+    can_tie = "shape" in large.places and "shape" not in small.bases
+    cases = [c.source for c in large.family.special_cases if can_tie or c.values(2)["shape"] == 2]
     # Two families that agree at an arbitrary point are the same there, whatever their names.
-    z, nu = np.array([-0.7, 0.9]), small.fixed_nu or 1.7
-    with np.errstate(all="ignore"):
-        one, other = (each.family.at(nu).log_sf(z, shape or 1.3, nu) for each in (large, small))
-    return np.allclose(one, other)
+    return any(
+        np.allclose(log_sf(each.family), log_sf(small.family)) for each in [large.family, *cases]
+    )
 
 
 def _design_contains(larger: Analysis, smaller: Analysis) -> bool:
@@ -67,13 +82,15 @@ def _design_contains(larger: Analysis, smaller: Analysis) -> bool:
     if not (np.array_equal(one.lower, other.lower) and one.table.labels.equals(other.table.labels)):
         one, other = _in_common_order(one, other, shared)
     offset = other.filled(other.covariates.offset, 0) - one.filled(one.covariates.offset, 0)
-    outer, inner = larger.fit.predictors(one.covariates), smaller.fit.predictors(other.covariates)
-    outer_shape, inner_shape = (
-        np.ones((1, len(one))) if each.shape_design is None else each.shape_design
-        for each in (outer, inner)
+    designs = [
+        {name: m.bases[name].matrix.T @ rows.covariates.designs[name] for name in m.bases}
+        for m, rows in ((larger.fit.model, one), (smaller.fit.model, other))
+    ]
+    designs[1]["scale"] = np.vstack([designs[1]["scale"], offset])
+    ones = np.ones((1, len(one)))
+    return all(
+        _spans(*(each.get(name, ones) for each in designs)) for name in smaller.fit.model.places
     )
-    scale_fits = _spans(outer.scale_design, np.vstack([inner.scale_design, offset]))
-    return scale_fits and _spans(outer_shape, inner_shape)
 
 
 def _in_common_order(one: Sample, other: Sample, columns: list[str]) -> tuple[Sample, Sample]:

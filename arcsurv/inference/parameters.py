@@ -1,21 +1,23 @@
 """The table of every parameter of a fit."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from arcsurv.errors import warn
+from arcsurv.fitting.fit import Fit
 from arcsurv.inference.analysis import Analysis
-from arcsurv.inference.fit import Fit
 from arcsurv.inference.intervals import nu_interval
+from arcsurv.inference.wald import COLUMNS, coefficient_table
 
-RATIO_COLUMNS = ["time_ratio", "time_ratio_lower", "time_ratio_upper"]
+_WITH_LIMITS = ["estimate", "lower", "upper"]
 
 
 def has_nu_interval(analysis: Analysis) -> bool:
     """Return whether ν was searched for, by a true likelihood, and the search succeeded."""
-    estimate = analysis.fit.estimate
-    regular = estimate.fixed_nu is None and not estimate.trouble
-    return regular and not analysis.spec.pseudo_likelihood
+    fit = analysis.fit
+    return fit.fixed_nu is None and fit.is_regular and not analysis.spec.pseudo_likelihood
 
 
 def own_label(name: str, taken: list[str]) -> str:
@@ -23,37 +25,48 @@ def own_label(name: str, taken: list[str]) -> str:
     return own_label(f"({name})", taken) if name in taken else name
 
 
-def shape_table(fit: Fit, alpha: float = 0.05) -> pd.DataFrame:
-    """Return the rows of β, or of each exp(coefficient) of log β; none without a shape."""
-    table = fit.log_shape_table(alpha)
-    if table is None:
-        table = pd.DataFrame({"estimate": [] if fit.shape is None else [fit.shape]}, dtype=float)
-        return table.set_axis([own_label("shape", fit.names)] * len(table))
+def shape_of(fit: Fit) -> Any:
+    """Return β; a Series of exp(coefficients) if it is regressed; None if the family has none."""
+    if "shape" not in fit.model.bases:
+        return fit.value("shape") if fit.family.has_shape else None
+    return pd.Series(np.exp(fit.coefficients("shape")), list(fit.model.bases["shape"].names))
+
+
+def parameter_rows(fit: Fit, alpha: float = 0.05) -> dict[str, pd.DataFrame]:
+    """Return the table's rows for each parameter, with ν last."""
+    shown = [name for name, each in fit.model.parameters.items() if each.fixed is None]
+    return {name: _rows(fit, name, alpha) for name in sorted(shown, key="nu".__eq__)}
+
+
+def _rows(fit: Fit, name: str, alpha: float) -> pd.DataFrame:
+    parameter, regressed = fit.model.parameters[name], name in fit.model.bases
+    label = own_label(name, fit.names)
+    if name in fit.interior.fixed and not regressed:
+        return pd.DataFrame([[fit.value(name), *[np.nan] * 4]], [label], COLUMNS)
+    table = coefficient_table(fit, alpha, name)
+    linked = table[_WITH_LIMITS].to_numpy()
     with np.errstate(over="ignore"):
-        table[["estimate", "lower", "upper"]] = np.exp(table[["estimate", "lower", "upper"]])
-    table["se"] *= table["estimate"]
-    names = ["shape"] if isinstance(fit.shape, float) else [f"shape: {n}" for n in table.index]
-    return table.set_axis([own_label(name, fit.names) for name in names])
+        if regressed and parameter.ratio:
+            table[[parameter.ratio + end for end in ("", "_lower", "_upper")]] = np.exp(linked)
+        else:
+            table[_WITH_LIMITS] = parameter.link.inverse(linked)
+            table["se"] *= parameter.link.slope(linked[:, 0])
+            # Its p would be for an arbitrary value, not for the limiting case.
+            table["p"] *= np.nan if parameter.boundaries else 1
+    if name == "scale":
+        return table
+    labels = [own_label(f"{name}: {each}", fit.names) for each in table.index]
+    return table.set_axis(labels if regressed else [label])
 
 
 def parameter_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
-    """Return the coefficients with their time ratios, then the shape and ν."""
-    fit, estimate = analysis.fit, analysis.fit.estimate
-    table = fit.coefficient_table(alpha)
-    with np.errstate(over="ignore"):
-        table[RATIO_COLUMNS] = np.exp(table[["estimate", "lower", "upper"]].to_numpy())
-    others = dict(shape_table(fit, alpha).iterrows())
-    if estimate.family.parent:
-        row = {"estimate": estimate.nu, "se": fit.nu_error}
-        if (
-            has_nu_interval(analysis)
-            and not analysis.training
-            and alpha not in analysis.nu_intervals
-        ):
-            warn("The interval for nu is left blank: at this alpha it needs the training rows.")
+    """Return the coefficients with their time ratios, then the other parameters."""
+    rows = parameter_rows(analysis.fit, alpha)
+    if "nu" in rows:
+        limits = np.nan, np.nan
+        if has_nu_interval(analysis) and (analysis.training or alpha in analysis.nu_intervals):
+            limits = nu_interval(analysis, alpha)
         elif has_nu_interval(analysis):
-            row["lower"], row["upper"] = nu_interval(analysis, alpha)
-        others[own_label("nu", fit.names)] = pd.Series(row)
-    for label, values in others.items():
-        table.loc[label] = values
-    return table
+            warn("The interval for nu is left blank: at this alpha it needs the training rows.")
+        rows["nu"]["lower"], rows["nu"]["upper"] = limits
+    return pd.concat(rows.values())

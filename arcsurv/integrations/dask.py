@@ -22,11 +22,11 @@ from arcsurv.data.observations import RowOptions, complete_rows, observe
 from arcsurv.data.recipe import Recipe, require_rows
 from arcsurv.data.sample import RowCounts, Sample
 from arcsurv.errors import ON_COMMAND_LINE, ArcSurvError, advice
+from arcsurv.fitting.training import TrainingData
 from arcsurv.formula.defining_rows import defining_rows
 from arcsurv.formula.design_spec import Covariates
 from arcsurv.formula.model_formula import ModelFormula
 from arcsurv.formula.table import Source, as_column, no_such_column
-from arcsurv.inference.training import TrainingData
 from arcsurv.parallel import Part, Parts, Result, one_blas_thread
 from arcsurv.prediction.predictor import Maker, Predictor
 
@@ -168,7 +168,7 @@ def read_partitions(
     at_hand = sample.take(slice(len(draw.random)))
     return (
         recipe,
-        TrainingData(recipe.design_spec, pieces.transformed(itemgetter(0)), at_hand, False),
+        TrainingData.prepare(at_hand, recipe.design_spec.names, pieces.transformed(itemgetter(0))),
         row_counts,
     )
 

@@ -13,8 +13,8 @@ import numpy as np
 from arcsurv import distributions
 from arcsurv.arrays import FloatArray, Real
 from arcsurv.errors import import_extra
-from arcsurv.families import FAMILIES
-from arcsurv.families.jets import SS, SU, UU, VALUE, WITH_TAIL, ZS, ZU, ZZ, S, U, Z
+from arcsurv.families import FAMILIES, jets
+from arcsurv.families.jets import SS, SU, UU, VALUE, ZS, ZU, ZZ, S, U, Z
 
 import_extra("pymc", "bayes", "arcsurv.integrations.pymc")
 
@@ -52,13 +52,13 @@ class _Jet(_Elementwise):
     """The rows of a family's jet, as functions of z, log β and log ν."""
 
     __props__ = ("family", "kind")
-    outputs = WITH_TAIL
+    outputs = jets.size(3)
 
     def __init__(self, family: str, kind: Literal["density", "sf", "cdf"]) -> None:
         self.family, self.kind = family, kind
 
     def perform(self, node: Apply, inputs: list[FloatArray], storage: list[list[Any]]) -> None:
-        jet = np.zeros((WITH_TAIL, inputs[0].size))
+        jet = np.zeros(inputs[0].size)
         with np.errstate(all="ignore"):
             z, shape, nu = inputs[0].ravel(), np.exp(inputs[1].ravel()), np.exp(inputs[2].ravel())
             for family, rows in FAMILIES[self.family].split(nu):

@@ -161,7 +161,7 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
             "for example with OneHotEncoder(min_frequency=10, handle_unknown="
             "'infrequent_if_exist').",
         )
-        return analysis.fit.estimate.llf_of(sample) / row_counts.subjects
+        return analysis.fit.llf_of(sample) / row_counts.subjects
 
     def _right_side(self) -> str:
         if self.formula is None:

@@ -11,15 +11,16 @@ from arcsurv import __version__
 from arcsurv.data.sample import Sample
 from arcsurv.diagnostics.outliers import suspects
 from arcsurv.errors import ArcSurvError
+from arcsurv.fitting.training import TrainingData
 from arcsurv.formula.design_spec import Covariates
 from arcsurv.formula.table import Table
 from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.parameters import parameter_table
-from arcsurv.inference.training import TrainingData
 from arcsurv.io import schema, strict_json
 from arcsurv.io.atomic import write_atomically
+from arcsurv.io.migrations import upgraded
 
-FORMAT, VERSION = "arcsurv-model", 1
+FORMAT, VERSION = "arcsurv-model", 2
 LARGEST_FILE = 256 * 2**20
 
 
@@ -45,12 +46,13 @@ def load(path: str | os.PathLike[str]) -> Analysis:
         raise ArcSurvError(f"'{path}' is not an arcsurv model. Give a file written by save().")
     _require_known(saved.get("version"), f"'{path}'")
     try:
-        analysis = schema.decode(saved["model"])
+        analysis = schema.decode(upgraded(saved["version"], saved["model"]))
         _require_safe(analysis)
         if saved["sha256"] != _checksum(saved["model"]):
             raise ValueError("its contents have changed since it was saved")
     except (
         KeyError,
+        SyntaxError,
         TypeError,
         ValueError,
         IndexError,
@@ -141,7 +143,7 @@ def pickled(analysis: Analysis) -> tuple[int, dict[str, Any], dict[str, Any] | N
 def unpickled(version: int, model: dict[str, Any], rows: dict[str, Any] | None) -> Analysis:
     """Return the analysis from what ``pickled`` gave."""
     _require_known(version, "The pickle")
-    analysis = schema.decode(model)
+    analysis = schema.decode(upgraded(version, model))
     if rows:
         parts: dict[str, Any] = {
             "covariates": Covariates(
@@ -150,5 +152,5 @@ def unpickled(version: int, model: dict[str, Any], rows: dict[str, Any] | None) 
             ),
             "table": Table(**rows["table"]),
         }
-        analysis.training = TrainingData.of(analysis.design_spec, Sample(**rows | parts))
+        analysis.training = TrainingData.prepare(Sample(**rows | parts), analysis.fit.model.bases)
     return analysis

@@ -1,4 +1,4 @@
-"""An Analysis as plain data and back: version 1 of the format in docs/saved-models.md.
+"""An Analysis as plain data and back: version 2 of the format in docs/saved-models.md.
 
 The keys are the format. They are spelt out here so that renaming a field cannot change it.
 """
@@ -11,27 +11,25 @@ from arcsurv.arrays import FloatArray
 from arcsurv.data.sample import RowCounts
 from arcsurv.families import family_named
 from arcsurv.fitting.basis import Basis
-from arcsurv.fitting.estimate import Estimate, Rival
-from arcsurv.fitting.likelihood import Parameters
-from arcsurv.fitting.problem import Coordinates
+from arcsurv.fitting.fit import Fit, OtherMaximum, Status
+from arcsurv.fitting.model import Model
 from arcsurv.formula.design import Design, DesignTerm
 from arcsurv.formula.design_spec import DesignSpec
 from arcsurv.formula.expression import Expression
 from arcsurv.formula.factors import Factor
 from arcsurv.inference.analysis import Analysis, Specification, Suspects
-from arcsurv.inference.fit import Fit
 
 _DESCRIPTION = (
     *("formula", "shape_formula", "time_label", "in_days", "cov_type", "clusters"),
     *("freq_weights", "sampling_weights", "resist_leverage", "zero_bound"),
 )
-_TALLY = (
+_ROW_COUNTS = (
     *("supplied", "missing", "zero_weight", "never_at_risk", "zero_bounded", "discounted"),
     *("delayed", "right_truncated", "exact", "right_censored", "left_censored"),
     *("interval_censored", "missing_by_column"),
 )
 _SUSPECTS = ("too_long", "too_short", "unusual", "whole_tail_is_heavy", "apart")
-_DESIGNS = ("scale", "shape", "offsets")
+_BASIS = ("matrix", "constant", "redundant")
 # No transform within its limits learns more numbers than this.
 _LARGEST_STATE = 20_000
 
@@ -42,60 +40,47 @@ def _pick(owner: Any, keys: tuple[str, ...]) -> dict[str, Any]:
 
 def encode(analysis: Analysis) -> dict[str, Any]:
     """Return all that an analysis holds apart from its rows."""
-    design_spec, coordinates = analysis.design_spec, analysis.fit.estimate.parameters.coordinates
-    designs = design_spec.designs | {"offsets": design_spec.offsets}
+    design_spec = analysis.design_spec
     return {
         "description": _pick(analysis.spec, _DESCRIPTION),
-        "rows": _pick(analysis.spec.row_counts, _TALLY),
-        "designs": {key: _encode_design(designs.get(key, Design((), ()))) for key in _DESIGNS},
-        "text_columns": design_spec.text_columns,
-        "unrepeatable": design_spec.unrepeatable,
-        "duration_columns": design_spec.duration_columns,
-        "coordinates": {
-            "scale": _pick(coordinates.scale, ("matrix", "constant", "redundant")),
-            "shape": _pick(coordinates.shape, ("matrix", "constant", "redundant")),
-            **_pick(coordinates, ("escape", "unbounded")),
-        },
+        "rows": _pick(analysis.spec.row_counts, _ROW_COUNTS),
+        "designs": {name: _encode_design(each) for name, each in design_spec.designs.items()},
+        "offsets": _encode_design(design_spec.offsets),
+        **_pick(design_spec, ("text_columns", "unrepeatable", "duration_columns")),
+        "bases": {name: _pick(each, _BASIS) for name, each in analysis.fit.model.bases.items()},
         "fit": _encode_fit(analysis.fit),
-        "comparators": {
-            name: fit if isinstance(fit, str) else _encode_fit(fit)
-            for name, fit in analysis.comparators.items()
-        },
+        "comparators": {name: _encode_fit(fit) for name, fit in analysis.comparators.items()},
         "nu_intervals": [[alpha, *limits] for alpha, limits in analysis.nu_intervals.items()],
         "suspects": analysis.suspects and _pick(analysis.suspects, _SUSPECTS),
+        "checks": analysis.checks,
     }
 
 
 def decode(saved: dict[str, Any]) -> Analysis:
     """Return the analysis. Malformed data raise KeyError, TypeError, ValueError or IndexError."""
-    scale, shape, offsets = (_decode_design(saved["designs"][key]) for key in _DESIGNS)
+    designs = {name: _decode_design(each) for name, each in saved["designs"].items()}
     lists = (tuple(saved[key]) for key in ("text_columns", "unrepeatable", "duration_columns"))
-    design_spec = DesignSpec(
-        {"scale": scale} | ({"shape": shape} if shape.terms else {}), offsets, *lists
-    )
-    stored, width = saved["coordinates"], len(scale.names)
-    coordinates = Coordinates(
-        _decode_basis(stored["scale"], scale.names),
-        _decode_basis(stored["shape"], shape.names or ["Intercept"]),
-        _array(stored["escape"], width),
-        _array(stored["unbounded"], width, None),
-    )
-    row_counts = RowCounts(**{key: saved["rows"][key] for key in _TALLY})
+    design_spec = DesignSpec(designs, _decode_design(saved["offsets"]), *lists)
+    row_counts = RowCounts(**{key: saved["rows"][key] for key in _ROW_COUNTS})
+    described = {key: saved["description"][key] for key in _DESCRIPTION}
+    fit = _decode_fit(saved["fit"], saved["bases"], design_spec)
     return Analysis(
-        Specification(
-            row_counts=row_counts, **{key: saved["description"][key] for key in _DESCRIPTION}
-        ),
+        Specification(row_counts=row_counts, **described),
         design_spec,
-        _decode_fit(saved["fit"], coordinates),
+        fit,
         training=None,
         comparators={
-            name: fit if isinstance(fit, str) else _decode_fit(fit, coordinates)
-            for name, fit in saved["comparators"].items()
+            # Version 1 kept only the error of a fit that failed.
+            name: Fit.failed(Model(family_named(name), fit.model.bases, {}), each)
+            if isinstance(each, str)
+            else _decode_fit(each, saved["bases"], design_spec)
+            for name, each in saved["comparators"].items()
         },
         nu_intervals={
             alpha: (float(low), float(high)) for alpha, low, high in saved["nu_intervals"]
         },
         suspects=saved["suspects"] and Suspects(*(saved["suspects"][key] for key in _SUSPECTS)),
+        checks=dict(saved["checks"]),
     )
 
 
@@ -110,42 +95,52 @@ def _array(values: Any, *shape: int | None) -> FloatArray:
 
 def _decode_basis(saved: dict[str, Any], names: list[str]) -> Basis:
     matrix = _array(saved["matrix"], len(names), None)
-    constant = _array(saved["constant"], matrix.shape[1])
-    return Basis(tuple(names), matrix, constant, _array(saved["redundant"], len(names), None))
+    return Basis(
+        tuple(names),
+        matrix,
+        _array(saved["constant"], matrix.shape[1]),
+        _array(saved["redundant"], len(names), None),
+        _array(saved["separation"], len(names)),
+        _array(saved["unbounded"], len(names), None),
+    )
 
 
 def _encode_fit(fit: Fit) -> dict[str, Any]:
-    estimate = fit.estimate
+    bases = fit.model.bases
     return {
-        "family": estimate.family.name,
-        "fixed_shape": estimate.parameters.fixed_shape,
-        **_pick(
-            estimate, ("theta", "nu", "nu_status", "llf", "converged", "trouble", "information")
-        ),
-        "covariance": fit.covariance,
-        "rivals": [_pick(rival, ("nu", "llf", "theta", "is_regular")) for rival in estimate.rivals],
+        "family": fit.family.name,
+        "regressed": {name: _pick(bases[name], ("separation", "unbounded")) for name in bases},
+        "fixed": fit.model.fixed,
+        **_pick(fit, ("boundary", "theta", "llf", "information", "covariance", "converged")),
+        "status": _pick(fit.status, ("cause", "details")),
+        "other_maxima": [_pick(m, ("nu", "llf", "theta", "is_regular")) for m in fit.other_maxima],
     }
 
 
-def _decode_fit(saved: dict[str, Any], coordinates: Coordinates) -> Fit:
-    parameters = Parameters(family_named(saved["family"]), coordinates, saved["fixed_shape"])
-    size = parameters.size + (saved["nu_status"] == "estimated")
-    rivals = (
-        Rival(float(r["nu"]), float(r["llf"]), _array(r["theta"], parameters.size), r["is_regular"])
-        for r in saved["rivals"]
+def _decode_fit(saved: dict[str, Any], bases: dict[str, Any], design_spec: DesignSpec) -> Fit:
+    regressed = {
+        name: _decode_basis(bases[name] | separation, design_spec.designs[name].names)
+        for name, separation in saved["regressed"].items()
+    }
+    fixed, boundary = (
+        {k: float(v) for k, v in saved[key].items()} for key in ("fixed", "boundary")
     )
-    estimate = Estimate(
-        parameters,
-        theta=_array(saved["theta"], parameters.size),
-        nu=float(saved["nu"]),
-        nu_status=saved["nu_status"],
-        llf=float(saved["llf"]),
-        information=_array(saved["information"], size, size),
-        converged=saved["converged"],
-        trouble=saved["trouble"],
-        rivals=tuple(rivals),
+    model = Model(family_named(saved["family"]), regressed, fixed)
+    size = model.holding(boundary).size
+    return Fit(
+        model,
+        boundary,
+        _array(saved["theta"], size),
+        float(saved["llf"]),
+        _array(saved["information"], size, size),
+        _array(saved["covariance"], size, size),
+        Status(saved["status"]["cause"], tuple(map(str, saved["status"]["details"]))),
+        saved["converged"],
+        tuple(
+            OtherMaximum(float(m["nu"]), float(m["llf"]), _array(m["theta"], None), m["is_regular"])
+            for m in saved["other_maxima"]
+        ),
     )
-    return Fit(estimate, _array(saved["covariance"], size, size))
 
 
 def _encode_design(design: Design) -> dict[str, Any]:

@@ -9,19 +9,21 @@ import pandas as pd
 
 from arcsurv.arrays import BoolArray, FloatArray, Real
 from arcsurv.errors import ArcSurvError, counted, listed, warn
-from arcsurv.families.base import rows_of
+from arcsurv.families.distribution import rows_of
+from arcsurv.fitting.fit import Fit
+from arcsurv.fitting.row_distributions import RowDistributions
 from arcsurv.formula.design_spec import Covariates, DesignSpec
 from arcsurv.formula.table import Source, as_column, as_numbers, is_duration
-from arcsurv.inference.fit import Fit, Predictors, normal_quantile
+from arcsurv.inference.wald import normal_quantile
 from arcsurv.prediction import quantities
-from arcsurv.prediction.quantities import Law, Quantity
+from arcsurv.prediction.delta import standard_error
+from arcsurv.prediction.quantities import Quantity
 
 MOST_PREDICTIONS = 50_000_000
 COLUMNS = ["estimate", "se", "lower", "upper"]
 _CELLS_AT_ONCE = 100_000
-_STEP = 1e-5
 
-Maker = Callable[[Law, Real, Real], Quantity]
+Maker = Callable[[RowDistributions, Real, Real], Quantity]
 
 
 @dataclass(frozen=True)
@@ -72,14 +74,21 @@ class Predictor:
         from arcsurv.distributions.family import frozen
 
         covariates, known = self.covariates(Source(new))
-        estimate, predictors = self.fit.estimate, self.fit.predictors(covariates)
-        scale, shape = np.full(len(known), np.nan), predictors.shape
+        fitted = self.fit.distributions(covariates)
+
+        def in_every_row(values: Real, otherwise: float) -> Real:
+            if not np.ndim(values):
+                return values
+            filled = np.full(len(known), otherwise)
+            filled[known] = values
+            return filled
+
         with np.errstate(over="ignore"):
-            scale[known] = np.exp(predictors.log_scale)
-        if np.ndim(shape):
-            shape = np.ones(len(known))
-            shape[known] = predictors.shape
-        return frozen(estimate.family, shape, estimate.nu, scale)
+            scale = in_every_row(np.exp(fitted.log_scale), np.nan)
+        distribution = self.fit.model.distribution.predictive
+        values = self.fit.interior.fixed | fitted.values
+        shapes = [in_every_row(values[each.name], each.start) for each in distribution.parameters]
+        return frozen(distribution, *shapes, scale=scale)
 
     def covariates(self, source: Source) -> tuple[Covariates, BoolArray]:
         """Return the covariates of the rows that can be predicted, and which rows those are."""
@@ -154,46 +163,19 @@ def predict_cells(
     fit: Fit, maker: Maker, covariates: Covariates, grid: FloatArray, given: Real, cut_off: float
 ) -> FloatArray:
     """Return the estimate, error and limits (last axis) for each row and each grid value."""
-    estimate, predictors = fit.estimate, fit.predictors(covariates)
-    shape = predictors.shape[:, None] if np.ndim(predictors.shape) else predictors.shape
-    law = Law(estimate.family.at(estimate.nu), predictors.log_scale[:, None], shape, estimate.nu)
-    nudges: list[Callable[[float], Law]] = [lambda h: law._replace(log_scale=law.log_scale + h)]
-    if not estimate.parameters.fixed_shape:
-        nudges.append(lambda h: law._replace(shape=law.shape * np.exp(h)))
-    if estimate.nu_status == "estimated":
-        nudges.append(lambda h: law._replace(nu=law.nu * np.exp(h)))
-
+    fitted = fit.distributions(covariates).take(np.s_[:, None])
     with np.errstate(all="ignore"):
-        free, back, slope = maker(law, grid[None], given)
-        centre = np.broadcast_to(free(law), (len(covariates), len(grid)))
-        gradient = [(free(nudge(_STEP)) - free(nudge(-_STEP))) / (2 * _STEP) for nudge in nudges]
-        variance = sum(
-            gradient[i] * gradient[j] * covariance[:, None]
-            for (i, j), covariance in _row_covariances(fit, predictors).items()
-        )
+        linked, inverse, slope = maker(fitted, grid[None], given)
+        centre = np.broadcast_to(linked(fitted), (len(covariates), len(grid)))
+        error = standard_error(fit, covariates, fitted, linked)
         # At the end of its range a value is certain, unless there are no standard errors at all.
-        error = np.where(np.isinf(centre), 0 * fit.covariance[0, 0], np.sqrt(np.abs(variance)))
-        value, limits = back(centre), [back(centre + sign * cut_off * error) for sign in (-1, 1)]
+        error = np.where(np.isinf(centre), 0 * fit.covariance[0, 0], error)
+        value, *limits = (
+            inverse(centre + sign * cut_off * error if sign else centre) for sign in (0, -1, 1)
+        )
         se = np.where(error == 0, 0, slope(centre) * error)
     se, lower = (np.where(value == np.inf, np.nan, each) for each in (se, np.minimum(*limits)))
     return np.stack([value, se, lower, np.maximum(*limits)], axis=-1)
-
-
-def _row_covariances(fit: Fit, predictors: Predictors) -> dict[tuple[int, int], FloatArray]:
-    """Return each row's covariances of log τ and, where estimated, log β and log ν."""
-    ones = np.ones((1, len(predictors.log_scale)))
-    designs = [predictors.scale_design]
-    if not fit.estimate.parameters.fixed_shape:
-        designs.append(ones if predictors.shape_design is None else predictors.shape_design)
-    if fit.estimate.nu_status == "estimated":
-        designs.append(ones)
-    ends = np.cumsum([len(design) for design in designs])
-    places = [slice(end - len(design), end) for end, design in zip(ends, designs, strict=True)]
-    return {
-        (i, j): np.sum(left * (fit.covariance[places[i], places[j]] @ right), axis=0)
-        for i, left in enumerate(designs)
-        for j, right in enumerate(designs)
-    }
 
 
 def _index(labels: pd.Index, level: pd.Index | None) -> pd.Index:

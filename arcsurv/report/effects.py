@@ -35,7 +35,7 @@ class Effect(NamedTuple):
 
 def effects(analysis: Analysis) -> list[Effect]:
     """Return every coefficient but the intercept. It needs no training rows."""
-    design, basis = analysis.design_spec.scale, analysis.fit.estimate.parameters.coordinates.scale
+    design, basis = analysis.design_spec.scale, analysis.fit.model.bases["scale"]
     # The basis standardises the columns, so its rows hold the inverses of their spreads.
     sizes = dict(zip(design.names, np.linalg.norm(basis.matrix, axis=1), strict=True))
     found = []

@@ -69,7 +69,7 @@ def images(analysis: Analysis) -> tuple[list[Image], list[str]]:
     """Return the plots that can be drawn, and why any other that was expected could not."""
     training, drawn, failures = analysis.training, [], []
     names = list(_CAPTIONS) if training and training.in_memory else ["coefficients", "nu_path"]
-    if not (training and analysis.fit.estimate.family.parent):
+    if not (training and analysis.fit.family.parent):
         names.remove("nu_path")
     for name in names:
         height = canvas.SIZE[1]

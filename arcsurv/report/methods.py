@@ -2,6 +2,7 @@
 
 from arcsurv import __version__
 from arcsurv.errors import counted
+from arcsurv.families import family_named
 from arcsurv.families.tails import ARCSINH
 from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.parameters import has_nu_interval
@@ -10,23 +11,11 @@ from arcsurv.report.numbers import nonzero
 _BAKER = (
     "Baker RD (2014). Application of some new heavy-tailed survival distributions. arXiv:1412.0952."
 )
-_IN_PROSE = {
-    "aexp": "arcsinh exponential",
-    "aexp2": "second arcsinh exponential",
-    "aweibull": "arcsinh Weibull",
-    "agamma": "arcsinh gamma",
-    "weibull": "Weibull",
-    "lomax": "Lomax",
-    "burr": "Burr",
-    "f": "F",
-    "lognormal": "log-normal",
-    "loglogistic": "log-logistic",
-}
 
 
 def in_prose(family: str) -> str:
     """Return a family's name as a paper would write it."""
-    return _IN_PROSE.get(family, family)
+    return family_named(family).title or family
 
 
 def joined(items: list[str]) -> str:
@@ -42,12 +31,12 @@ def methods(analysis: Analysis) -> str:
 
 def references(analysis: Analysis) -> list[str]:
     """Return the works that the paragraph cites."""
-    return [_BAKER] if analysis.fit.estimate.family.tail is ARCSINH else []
+    return [_BAKER] if analysis.fit.family.tail is ARCSINH else []
 
 
 def _model(analysis: Analysis) -> list[str]:
-    estimate, design_spec = analysis.fit.estimate, analysis.design_spec
-    family, shape = estimate.family, estimate.parameters.fixed_shape
+    fit, design_spec = analysis.fit, analysis.design_spec
+    family, shape = fit.family, fit.model.fixed.get("shape")
     slopes, shapes, offsets = (
         joined([term.label for term in design.terms if term.factors]) if design else ""
         for design in (design_spec.scale, design_spec.designs.get("shape"), design_spec.offsets)
@@ -72,11 +61,11 @@ def _model(analysis: Analysis) -> list[str]:
     elif shape and family.has_shape:
         sentences.append(f"The shape was fixed at {shape:g}.")
     tail = {
-        "fixed": f"The tail parameter was fixed at ν = {estimate.nu:g}.",
+        "fixed": f"The tail parameter was fixed at ν = {fit.nu:g}.",
         "estimated": "The tail parameter was estimated along with the others.",
         "infinite": "The estimate of ν was infinite, so the two distributions gave the same fit.",
     }
-    return sentences + ([tail[estimate.nu_status]] if estimate.nu_status in tail else [])
+    return sentences + ([tail[fit.nu_status]] if fit.nu_status in tail else [])
 
 
 def _data(analysis: Analysis) -> list[str]:
@@ -126,9 +115,9 @@ def _weights(analysis: Analysis) -> list[str]:
 
 
 def _inference(analysis: Analysis) -> list[str]:
-    spec, estimate = analysis.spec, analysis.fit.estimate
+    spec, fit = analysis.spec, analysis.fit
     criterion = f"{spec.likelihood_prefix}likelihood"
-    if estimate.trouble:
+    if not fit.is_regular:
         return [f"The {criterion} had no regular maximum, so no standard errors are reported."]
     errors = "the observed information"
     if spec.cov_type == "sandwich":

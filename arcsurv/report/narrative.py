@@ -21,7 +21,7 @@ def title(analysis: Analysis) -> str:
     spec = analysis.spec
     shape = f"; shape: {spec.shape_formula}" if spec.shape_formula else ""
     formula = " ".join(spec.formula.split())
-    return f"Survival regression, {analysis.fit.estimate.family.name} family: {formula}{shape}"
+    return f"Survival regression, {analysis.fit.family.name} family: {formula}{shape}"
 
 
 def rows_used(analysis: Analysis) -> str:
@@ -71,7 +71,7 @@ def rows_used(analysis: Analysis) -> str:
 
 def fit_measures(analysis: Analysis) -> str:
     """Return the log-likelihood, the criteria and the source of the standard errors."""
-    spec, llf = analysis.spec, analysis.fit.estimate.llf
+    spec, llf = analysis.spec, analysis.fit.llf
     aic, bic = analysis.criteria(analysis.fit)
     measures = f"Log-likelihood {llf:.2f}, AIC {aic:.2f}, BIC {bic:.2f}."
     if spec.pseudo_likelihood:
@@ -80,20 +80,18 @@ def fit_measures(analysis: Analysis) -> str:
     if spec.cov_type == "sandwich":
         clusters = f", over {spec.clusters:,} clusters" if spec.clusters else ""
         errors = f"Sandwich standard errors{clusters}."
-    return f"{measures} {'Standard errors withheld.' if analysis.fit.estimate.trouble else errors}"
+    return f"{measures} {'Standard errors withheld.' if not analysis.fit.is_regular else errors}"
 
 
 def table_notes(analysis: Analysis) -> list[str]:
     """Return how to read the fit's own table, and when not to trust its intervals."""
-    spec, estimate = analysis.spec, analysis.fit.estimate
+    spec, fit = analysis.spec, analysis.fit
     notes = [
         "A time ratio above 1 means longer survival; a coefficient's interval is for its ratio."
     ]
-    if estimate.trouble:
+    if not fit.is_regular:
         return notes
-    few = spec.row_counts.events < max(
-        FEW_EVENTS_A_COEFFICIENT * estimate.parameters.scale_size, 50
-    )
+    few = spec.row_counts.events < max(FEW_EVENTS_A_COEFFICIENT * fit.model.bases["scale"].size, 50)
     if few and not spec.pseudo_likelihood:
         notes.append(
             f"With only {counted(spec.row_counts.events, 'event')} these intervals run short; "
@@ -102,32 +100,32 @@ def table_notes(analysis: Analysis) -> list[str]:
     elif few or (spec.clusters or FEW_CLUSTERS) < FEW_CLUSTERS:
         units = "events" if few else "clusters"
         notes.append(f"With so few {units} these intervals run short; check them with bootstrap().")
-    for rival in estimate.close_rivals:
+    for other in fit.close_maxima:
         notes.append(
-            f"The likelihood has a second peak, {estimate.llf - rival.llf:.2f} lower, at "
-            f"nu = {significant(rival.nu)}; see nu_path()."
+            f"The likelihood has a second peak, {fit.llf - other.llf:.2f} lower, at "
+            f"nu = {significant(other.nu)}; see nu_path()."
         )
     return notes
 
 
 def finding(analysis: Analysis) -> list[str]:
     """Return whether the tail is heavy, which coefficient moved most, and which rows did it."""
-    estimate = analysis.fit.estimate
+    fit = analysis.fit
     parent = analysis.parent_name
-    if not estimate.family.parent:
+    if not fit.family.parent:
         return [
             f"The {parent} family has no tail parameter to adapt to extreme times. To see whether "
             'any drive this fit, compare it with family="aweibull".',
             *_odd_rows(analysis, "the fit"),
         ]
-    if estimate.trouble or isinstance(naive := analysis.comparator(parent), str):
+    if not fit.is_regular or (naive := analysis.comparator(parent)).status.cause == "failed":
         return ["The fit is not regular, so nothing is concluded about the tail."]
     pulled = f"the {parent} fit"
-    if naive.estimate.trouble:
+    if not naive.is_regular:
         failed = f"The {parent} fit is not regular, so the two cannot be compared."
         return [failed, *_odd_rows(analysis, pulled)]
     heavy, verdict = _tail(analysis, parent)
-    moved = [] if estimate.nu == np.inf else [_largest_move(analysis, parent)]
+    moved = [] if fit.nu == np.inf else [_largest_move(analysis, parent)]
     if heavy and suspects(analysis).whole_tail_is_heavy:
         slips = _odd_rows(analysis, pulled, only_slips=True)
         return [verdict, *moved, _whole_tail(suspects(analysis), parent), *slips]
@@ -150,24 +148,24 @@ def _whole_tail(found: Suspects, parent: str) -> str:
 
 def _tail(analysis: Analysis, parent: str) -> tuple[bool, str]:
     """Return whether the tail may be heavier than the parent's, and the sentence that says so."""
-    estimate = analysis.fit.estimate
-    nu = f"nu = {significant(estimate.nu)}"
-    if estimate.nu_status == "fixed" and analysis.spec.pseudo_likelihood:
-        return estimate.nu < 1, f"The tail was fixed at {nu}."
-    if estimate.nu_status == "fixed":
-        gain = estimate.llf - analysis.naive().estimate.llf
+    fit = analysis.fit
+    nu = f"nu = {significant(fit.nu)}"
+    if fit.nu_status == "fixed" and analysis.spec.pseudo_likelihood:
+        return fit.nu < 1, f"The tail was fixed at {nu}."
+    if fit.nu_status == "fixed":
+        gain = fit.llf - analysis.parent().llf
         side = "above" if gain >= 0 else "below"
         return gain > 2, (
             f"The tail was fixed at {nu}, where the log-likelihood is {abs(gain):.2f} {side} the "
             f"{parent}'s."
         )
-    if estimate.nu == np.inf:
+    if fit.nu == np.inf:
         return (
             False,
             f"The tail is no heavier than the {parent}'s ({nu}), so the two fits are the same.",
         )
     if cause := analysis.spec.pseudo_likelihood:
-        return estimate.nu < 1, (
+        return fit.nu < 1, (
             f"The tail is estimated at {nu}; its test and interval are withheld, because "
             f"likelihood ratios are not valid with {cause}."
         )
@@ -177,7 +175,7 @@ def _tail(analysis: Analysis, parent: str) -> tuple[bool, str]:
 
 
 def _largest_move(analysis: Analysis, parent: str) -> str:
-    fit, naive = analysis.fit, analysis.naive()
+    fit, naive = analysis.fit, analysis.parent()
     moves = (
         ((fit.params - naive.params) / fit.bse).abs().drop("Intercept", errors="ignore").dropna()
     )

@@ -82,7 +82,7 @@ def _left_out(analysis: Analysis) -> list[str]:
 
 def _suspect_rows(analysis: Analysis) -> dict[str, Any]:
     """Return the sentences on the suspect rows, and their table if there is one."""
-    if analysis.fit.estimate.trouble:
+    if not analysis.fit.is_regular:
         return {"sentences": [NO_ROW_JUDGED], "grid": None}
     found = suspects(analysis)
     count = found.total

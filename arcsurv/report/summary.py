@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from arcsurv.diagnostics.fit_warnings import fit_warnings
+from arcsurv.fitting.fit import Fit
 from arcsurv.inference.analysis import Analysis
-from arcsurv.inference.fit import Fit
-from arcsurv.inference.parameters import own_label, parameter_table, shape_table
+from arcsurv.inference.convergence import explain
+from arcsurv.inference.parameters import own_label, parameter_rows, parameter_table
 from arcsurv.report import narrative
 from arcsurv.report.document import Document
 from arcsurv.report.markup import Grid
@@ -47,12 +48,10 @@ def comparison(analysis: Analysis, families: list[str] | None) -> Document:
     return Document(blocks, _comparison_frame(analysis, fits))
 
 
-def compared_fits(analysis: Analysis, families: list[str] | None) -> dict[str, Fit | str]:
-    """Return the fit itself and then the others by name, or why each failed."""
+def compared_fits(analysis: Analysis, families: list[str] | None) -> dict[str, Fit]:
+    """Return the fit itself and then the others by name."""
     others = analysis.usual_comparators if families is None else np.ravel(families).tolist()
-    return {
-        name: analysis.comparator(name) for name in [analysis.fit.estimate.family.name, *others]
-    }
+    return {name: analysis.comparator(name) for name in [analysis.fit.family.name, *others]}
 
 
 def parameter_grid(analysis: Analysis, table: pd.DataFrame) -> Grid:
@@ -84,17 +83,11 @@ def _estimate(value: float, decimals: int | None) -> str:
     return fixed(value, decimals) or "NaN"
 
 
-def _comparison_frame(analysis: Analysis, fits: dict[str, Fit | str]) -> pd.DataFrame:
-    def column(fit: Fit | str) -> pd.DataFrame:
-        if isinstance(fit, str):
-            return pd.DataFrame(np.nan, analysis.fit.names, ["estimate", "se"])
-        figures = {**shape_table(fit).reindex(columns=["estimate", "se"]).T}
-        if fit.estimate.family.parent:
-            figures[own_label("nu", fit.names)] = [fit.estimate.nu, fit.nu_error]
-        figures[measures[0]] = [fit.estimate.llf, np.nan]
-        figures[measures[1]] = [analysis.criteria(fit)[0], np.nan]
-        rows = np.vstack([np.column_stack([fit.params, fit.bse]), *figures.values()])
-        return pd.DataFrame(rows, [*fit.names, *figures], ["estimate", "se"])
+def _comparison_frame(analysis: Analysis, fits: dict[str, Fit]) -> pd.DataFrame:
+    def column(fit: Fit) -> pd.DataFrame:
+        table = pd.concat(parameter_rows(fit).values())[["estimate", "se"]]
+        figures = {"estimate": [fit.llf, analysis.criteria(fit)[0]]}
+        return pd.concat([table, pd.DataFrame(figures, measures)])
 
     measures = _measures(analysis)
     frame = pd.concat({name: column(fit) for name, fit in fits.items()}, axis=1)
@@ -109,11 +102,11 @@ def _measures(analysis: Analysis) -> list[str]:
     return [own_label(name, analysis.fit.names) for name in (f"{pseudo}log-likelihood", "AIC")]
 
 
-def comparison_grid(analysis: Analysis, fits: dict[str, Fit | str]) -> Grid:
+def comparison_grid(analysis: Analysis, fits: dict[str, Fit]) -> Grid:
     """Return the estimates (errors) of each family side by side, as text."""
     frame = _comparison_frame(analysis, fits)
     estimates, errors = (frame.xs(part, axis=1, level=1) for part in ("estimate", "se"))
-    failed = [isinstance(fit, str) for fit in fits.values()]
+    failed = [fit.status.cause == "failed" for fit in fits.values()]
     rows = []
     for name in frame.index:
         if name in analysis.fit.names:
@@ -139,11 +132,10 @@ def _bracketed(text: str) -> str:
     return f" ({text})" if text else ""
 
 
-def comparison_notes(analysis: Analysis, fits: dict[str, Fit | str]) -> list[str]:
+def comparison_notes(analysis: Analysis, fits: dict[str, Fit]) -> list[str]:
     """Return how to read the comparison, and what went wrong with any of the other fits."""
     notes = ["Estimates (SE). Slopes compare across families; intercepts and shapes do not."]
     for name, fit in fits.items():
-        trouble = fit if isinstance(fit, str) else fit.estimate.trouble
-        if trouble and fit is not analysis.fit:
-            notes.append(f"{name}: {trouble}")
+        if not fit.is_regular and fit is not analysis.fit:
+            notes.append(f"{name}: {explain(fit)}")
     return notes

@@ -7,8 +7,9 @@ import pandas as pd
 
 from arcsurv.diagnostics.outliers import A_FEW, suspects
 from arcsurv.errors import counted
+from arcsurv.fitting.fit import Fit
 from arcsurv.inference.analysis import Analysis
-from arcsurv.inference.fit import Fit
+from arcsurv.inference.wald import coefficient_table
 from arcsurv.report.effects import Effect, effects
 from arcsurv.report.methods import in_prose, joined
 from arcsurv.report.numbers import significant
@@ -30,10 +31,10 @@ class Verdict(NamedTuple):
 
 def verdict(analysis: Analysis) -> Verdict:
     """Return whether unusually long times drive the result."""
-    estimate = analysis.fit.estimate
+    fit = analysis.fit
     parent = analysis.parent_name
     standard = f"standard ({in_prose(parent)}) analysis"
-    if estimate.trouble:
+    if not fit.is_regular:
         return Verdict(
             "These results are not reliable.",
             [
@@ -41,7 +42,7 @@ def verdict(analysis: Analysis) -> Verdict:
                 "measure of uncertainty. Draw no conclusion until the warning below is dealt with."
             ],
         )
-    if estimate.fixed_nu == np.inf:
+    if fit.fixed_nu == np.inf:
         unguarded = f"This is a {standard}, which was not checked against a robust one."
         return Verdict(
             "The pull of extreme times was not tested.", [unguarded, *_records(analysis)]
@@ -50,13 +51,13 @@ def verdict(analysis: Analysis) -> Verdict:
         f"The data were analysed twice: by a {standard}, which a few very long times can sway, and "
         "by a robust one, which limits their pull."
     )
-    rival = [_SECOND_ANSWER] if estimate.close_rivals else []
-    if estimate.nu == np.inf and rival:
+    rival = [_SECOND_ANSWER] if fit.close_maxima else []
+    if fit.nu == np.inf and rival:
         return Verdict(
             "It is unclear whether unusually long times drive these results.",
             [opening, "At its best fit the robust one agrees.", *rival, *_records(analysis)],
         )
-    if estimate.nu == np.inf:
+    if fit.nu == np.inf:
         return Verdict(
             "Unusually long times do not drive these results.",
             [opening, "The two give the same answer.", *_records(analysis)],
@@ -70,9 +71,9 @@ def verdict(analysis: Analysis) -> Verdict:
 
 def associations(analysis: Analysis) -> list[tuple[str, str]]:
     """Return what each of the clearest plain slopes compares, and its time ratio in words."""
-    if analysis.fit.estimate.trouble:
+    if not analysis.fit.is_regular:
         return []
-    table, naive = analysis.fit.coefficient_table(), _regular_naive(analysis)
+    table, naive = coefficient_table(analysis.fit), _regular_naive(analysis)
     plain = [e for e in effects(analysis) if e.meaning and np.isfinite(table.loc[e.name, "se"])]
     clearest = table.loc[[each.name for each in plain], "p"].nsmallest(_MOST_ASSOCIATIONS).index
     return [
@@ -84,16 +85,16 @@ def associations(analysis: Analysis) -> list[tuple[str, str]]:
 
 def _regular_naive(analysis: Analysis) -> Fit | None:
     """Return the parent's fit, if it differs from the model's own and can be trusted."""
-    estimate = analysis.fit.estimate
-    if estimate.nu == np.inf:
+    fit = analysis.fit
+    if fit.nu == np.inf:
         return None
     naive = analysis.comparator(analysis.parent_name)
-    return None if isinstance(naive, str) or naive.estimate.trouble else naive
+    return naive if naive.is_regular else None
 
 
 def _compared(analysis: Analysis, naive: Fit) -> tuple[str, list[str]]:
     plain = {each.name: each.plain for each in effects(analysis) if not each.is_intercept}
-    robust, standard = (each.coefficient_table().loc[list(plain)] for each in (analysis.fit, naive))
+    robust, standard = (coefficient_table(each).loc[list(plain)] for each in (analysis.fit, naive))
     moves = ((robust["estimate"] - standard["estimate"]) / robust["se"]).abs().dropna()
     if moves.empty:
         return "The robust analysis describes the times as a whole.", [

@@ -34,7 +34,7 @@ def test_log_probabilities_and_quantiles(family):
     x, shape, nu = corners_and_inside(family)
     rows = [exact.logs(family.name, *point) for point in zip(x, shape, nu, strict=True)]
     log_pdf, log_sf, log_cdf = np.array(rows, float).T
-    distribution = frozen(family, shape, nu, 1.0)
+    distribution = frozen(family, shape, nu, scale=1.0)
     assert_allclose(distribution.logpdf(x), log_pdf, rtol=1e-11, atol=1e-11)
     assert_allclose(distribution.logsf(x), log_sf, rtol=1e-11, atol=SMALLEST)
     assert_allclose(distribution.logcdf(x), log_cdf, rtol=1e-11, atol=SMALLEST)

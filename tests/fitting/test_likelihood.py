@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 
 from arcsurv import ArcSurvReg, datasets
 from arcsurv.families import FAMILIES
+from arcsurv.fitting.likelihood import Constraint
+from arcsurv.fitting.search import likelihood_of
 
 
 def every_kind_of_row():
@@ -38,11 +40,11 @@ def test_gradient_and_hessian_match_finite_differences(name, shape_formula, rest
     fit = model.fit(
         every_kind_of_row(), entry="entry", right_truncation="limit", freq_weights="weight"
     )
-    estimate = fit._analysis.fit.estimate
-    likelihood = estimate.likelihood(fit._analysis.training.problem)
+    analysis, held = fit._analysis, Constraint("scale", np.array([[0.1, 1.0, 2.0]]), [0.3])
+    likelihood = likelihood_of(analysis.fit.model, analysis.training, held if restricted else None)
+    point = np.append(likelihood.nearest(analysis.fit.theta + 0.1), [0.4] * bool(family.parent))
     if restricted:
-        likelihood = likelihood.restricted(np.array([[0.1, 1.0, 2.0]]), [0.3])
-    point = np.append(likelihood.own(estimate.theta + 0.1), [0.4] * bool(family.parent))
+        assert held.matrix @ point[:3] == pytest.approx(0.3)
 
     def at(vector):
         if family.parent:

@@ -76,10 +76,10 @@ def test_a_plateau_with_no_peak_beside_it_is_reported():
 
 
 @pytest.mark.parametrize("contamination", [None, "typo", "long"])
-def test_scouting_a_subsample_reaches_the_maximum_of_all_rows(contamination):
+def test_a_pilot_sample_leads_to_the_maximum_of_all_rows(contamination):
     data = datasets.simulate(9000, contamination=contamination, seed=8)
     fit = ArcSurvReg("time + event ~ 1 + offset(0.5 * x - 0.7 * arm)").fit(data)
-    assert fit._analysis.training.problem.scout is not None
+    assert fit._analysis.training.pilot is not None
     time, event = data["time"] / np.exp(0.5 * data["x"] - 0.7 * data["arm"]), data["event"] == 1
 
     def loss(logs):

@@ -86,14 +86,14 @@ def test_comparators_are_fitted_with_the_same_rows_and_options():
 
 
 def test_failing_comparator_shows_its_reason_and_stops_nothing(monkeypatch):
-    found, real = fit(DATA, family="aweibull"), analysis.fit_family
+    found, real = fit(DATA, family="aweibull"), analysis.maximum_likelihood
 
-    def failing(problem, family, **options):
-        if family.name == "lomax":
+    def failing(model, *arguments):
+        if model.family.name == "lomax":
             raise ArcSurvError("The rows do not suit it.")
-        return real(problem, family, **options)
+        return real(model, *arguments)
 
-    monkeypatch.setattr(analysis, "fit_family", failing)
+    monkeypatch.setattr(analysis, "maximum_likelihood", failing)
     summary = found.summary()
     assert [cell == "failed" for cell in rows_named(summary, "x")[1]] == [0, 0, 1, 0]
     assert "lomax: The rows do not suit it." in str(summary)

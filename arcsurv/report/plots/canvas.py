@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import offset_copy
 
 from arcsurv.errors import ArcSurvError
+from arcsurv.fitting.fit import Fit
 from arcsurv.inference.analysis import Analysis
-from arcsurv.inference.fit import Fit
 from arcsurv.report.markup import printable
 
 # Okabe and Ito's palette, without its yellow, which is too faint on white.
@@ -40,15 +40,15 @@ class Shown(NamedTuple):
 
 def robust_and_naive(analysis: Analysis) -> list[Shown]:
     """Return the fit and, if it differs and could be fitted, its parent's."""
-    estimate = analysis.fit.estimate
-    name, parent = estimate.family.name, analysis.parent_name
+    fit = analysis.fit
+    name, parent = fit.family.name, analysis.parent_name
     if name == parent:
         return [Shown(analysis.fit, f"{name} fit")]
-    if estimate.nu == np.inf:
+    if fit.nu == np.inf:
         return [Shown(analysis.fit, f"{name} = {parent} (ν = ∞)")]
-    own = Shown(analysis.fit, f"{name} ({'not regular' if estimate.trouble else 'robust'})")
+    own = Shown(analysis.fit, f"{name} ({'not regular' if not fit.is_regular else 'robust'})")
     naive = analysis.comparator(parent)
-    return [own] if isinstance(naive, str) else [own, Shown(naive, f"{parent} (naive)")]
+    return [own] if naive.status.cause == "failed" else [own, Shown(naive, f"{parent} (naive)")]
 
 
 def axes(ax: Axes | None, height: float = SIZE[1]) -> Axes:

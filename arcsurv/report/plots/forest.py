@@ -4,9 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from arcsurv.arrays import FloatArray
+from arcsurv.fitting.fit import Fit
 from arcsurv.formula.design_spec import Covariates
 from arcsurv.inference.analysis import Analysis
-from arcsurv.inference.fit import Fit, normal_quantile
+from arcsurv.inference.wald import coefficient_table, normal_quantile
 from arcsurv.prediction import quantities
 from arcsurv.prediction.predictor import predict_cells
 from arcsurv.report.effects import Effect, effects
@@ -21,7 +22,7 @@ _FARTHEST = np.log(1e6)
 def coefficients(analysis: Analysis, families: list[str] | None, ax: Axes | None) -> Axes:
     """Draw the slopes as time ratios or, where there are none, the median time."""
     compared = compared_fits(analysis, families)
-    fits = {name: fit for name, fit in compared.items() if isinstance(fit, Fit)}
+    fits = {name: fit for name, fit in compared.items() if fit.status.cause != "failed"}
     slopes = effects(analysis)
     shown = _clearest(analysis.fit, slopes)
     if shown:
@@ -52,7 +53,7 @@ def coefficients(analysis: Analysis, families: list[str] | None, ax: Axes | None
         }
         ax.hlines(level, lower, upper, color=colour, linewidth=1.4 if place else 2.2)
         ax.plot(estimate, level, linestyle="none", gid=name, **style)
-        keys.append(canvas.key(f"{name} (no interval)" if fit.estimate.trouble else name, **style))
+        keys.append(canvas.key(f"{name} (no interval)" if not fit.is_regular else name, **style))
     keys += [
         canvas.key(f"{name} failed", linestyle="none") for name in compared if name not in fits
     ]
@@ -86,7 +87,7 @@ def _clearest(fit: Fit, slopes: list[Effect]) -> list[Effect]:
 
 
 def _log_ratios(fit: Fit, slopes: list[Effect]) -> FloatArray:
-    table = fit.coefficient_table().loc[[each.name for each in slopes]]
+    table = coefficient_table(fit).loc[[each.name for each in slopes]]
     values = table[["estimate", "lower", "upper"]].to_numpy() * [[each.step] for each in slopes]
     return np.where(np.isfinite(values), values, np.nan)
 

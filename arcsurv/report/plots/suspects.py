@@ -63,7 +63,7 @@ def observed_against_typical(analysis: Analysis, ax: Axes | None) -> Axes:
 
 def _suspects(analysis: Analysis) -> tuple[pd.DataFrame, list[str]]:
     """Return the rows to mark, and what a reader must know about them."""
-    if analysis.fit.estimate.trouble:
+    if not analysis.fit.is_regular:
         none = pd.DataFrame(columns=["kind", "typical", "observed"], dtype=float)
         return none, [NO_ROW_JUDGED]
     table = outliers.outliers(analysis, outliers.DEFAULT_ALPHA, _MOST_SUSPECT)

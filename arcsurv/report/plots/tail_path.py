@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from arcsurv.diagnostics.nu_path import nu_path
 from arcsurv.errors import ArcSurvError, suggestion
 from arcsurv.inference.analysis import Analysis
-from arcsurv.inference.fit import normal_quantile
 from arcsurv.inference.intervals import nu_interval
 from arcsurv.inference.parameters import has_nu_interval
+from arcsurv.inference.wald import normal_quantile
 from arcsurv.report.numbers import significant
 from arcsurv.report.plots import canvas
 
@@ -22,7 +22,7 @@ _Z = normal_quantile(0.05)
 
 def path(analysis: Analysis, term: str | None, ax: Axes | None) -> Axes:
     """Draw the slopes, one term, or without slopes the profile likelihood, against 1/ν."""
-    names, own = analysis.fit.names, analysis.fit.estimate
+    names, own = analysis.fit.names, analysis.fit
     if term is not None and not (isinstance(term, str) and term in names):
         raise ArcSurvError(f"There is no coefficient {term!r}. {suggestion(term, names)}")
     large = analysis.spec.row_counts.used > _MANY_ROWS
@@ -85,7 +85,7 @@ def _draw_slopes(ax: Axes, slopes: pd.DataFrame) -> list[canvas.Key]:
 
 
 def _mark_estimate(ax: Axes, analysis: Analysis, right: float) -> list[canvas.Key]:
-    own = analysis.fit.estimate
+    own = analysis.fit
     status = {"fixed": "fixed", "floor": "at the floor"}.get(own.nu_status or "", "fitted")
     line = ax.axvline(1 / own.nu, color=canvas.INK, linewidth=1, linestyle="--", zorder=1)
     keys: list[canvas.Key] = [(line, f"ν = {significant(own.nu)} ({status})".replace("inf", "∞"))]

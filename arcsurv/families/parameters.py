@@ -1,0 +1,48 @@
+"""How a distribution declares its parameters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from arcsurv.arrays import Real
+
+
+class Link(NamedTuple):
+    """Takes a parameter to the unbounded scale on which it is estimated and regressed."""
+
+    forward: Callable[[Real], Real]
+    inverse: Callable[[Real], Real]
+    #: The derivative of the inverse.
+    slope: Callable[[Real], Real]
+
+
+LOG = Link(np.log, np.exp, np.exp)
+IDENTITY = Link(np.positive, np.positive, np.ones_like)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter of a distribution."""
+
+    name: str
+    link: Link = LOG
+    #: Where the search starts, unless the distribution can tell better from the data.
+    start: float = 1.0
+    #: The ends of its range that are ordinary answers. At the first, the limiting case, the
+    #: distribution becomes a simpler one.
+    boundaries: tuple[float, ...] = ()
+    #: A linked value further than this from 0 is running away to infinity.
+    largest: float = np.inf
+    #: What exp(coefficient) is called, if the coefficients are shown as they are.
+    ratio: str | None = None
+    #: Its value, if the distribution leaves no choice.
+    fixed: float | None = None
+
+
+#: Every distribution has a time scale τ. The others are those of Z = log(T/τ).
+SCALE = Parameter("scale", ratio="time_ratio")
+SHAPE = Parameter("shape")
+NO_SHAPE = Parameter("shape", fixed=1.0)
+NU = Parameter("nu", start=np.inf, boundaries=(np.inf,))

@@ -1,0 +1,75 @@
+"""A distribution whose parameters are each regressed, the same in every row, or fixed."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from arcsurv.arrays import FloatArray, Real
+from arcsurv.families import Family
+from arcsurv.families.distribution import Distribution
+from arcsurv.families.parameters import NU, SCALE
+from arcsurv.fitting.basis import INTERCEPT, Basis
+
+
+class Model:
+    """What is estimated, and where each parameter lies in theta, the vector of coordinates.
+
+    A parameter in ``fixed`` has that value. Any other is regressed if it is in ``bases``. Names
+    that the distribution lacks are passed over, so one set of bases serves every family.
+    """
+
+    def __init__(
+        self, distribution: Distribution, bases: Mapping[str, Basis], fixed: Mapping[str, float]
+    ) -> None:
+        self.distribution = distribution
+        self.family: Family = distribution.family
+        self.parameters = {each.name: each for each in (SCALE, *distribution.parameters)}
+        self.fixed: dict[str, float] = {
+            name: value
+            for name, each in self.parameters.items()
+            if (value := each.fixed or fixed.get(name)) is not None
+        }
+        #: What computes the distribution, now that some parameters may be at their limits.
+        self.reduced = distribution.given(self.fixed)
+        # ν comes last, because the search treats it apart.
+        free = sorted((n for n in self.parameters if n not in self.fixed), key=NU.name.__eq__)
+        self.bases = {name: bases[name] for name in free if name in bases}
+        self.places: dict[str, slice] = {}
+        self.size = 0
+        for name in free:
+            self.places[name] = slice(self.size, self.size + self.basis(name).size)
+            self.size = self.places[name].stop
+
+    def basis(self, name: str) -> Basis:
+        """Return a parameter's basis, which is an intercept unless it is regressed."""
+        return self.bases.get(name, INTERCEPT)
+
+    def holding(self, values: Mapping[str, float]) -> "Model":
+        """Return the model with more of its parameters fixed."""
+        return Model(self.distribution, self.bases, {**self.fixed, **values})
+
+    def linked(self, name: str, theta: FloatArray, designs: Mapping[str, FloatArray]) -> Real:
+        """Return an estimated parameter's linear predictor: a number, or one for each row."""
+        place = self.places[name]
+        return theta[place].dot(designs[name]) if name in self.bases else theta[place.start]
+
+    def values(self, theta: FloatArray, designs: Mapping[str, FloatArray]) -> list[Real]:
+        """Return the arguments that ``reduced`` takes, given designs in working coordinates."""
+        return [
+            self.fixed[each.name]
+            if each.name in self.fixed
+            else each.link.inverse(self.linked(each.name, theta, designs))
+            for each in self.reduced.parameters
+        ]
+
+    def split(self, theta: FloatArray) -> dict[str, FloatArray]:
+        """Return each estimated parameter's coordinates."""
+        return {name: theta[place] for name, place in self.places.items()}
+
+    def join(self, coordinates: Mapping[str, FloatArray]) -> FloatArray:
+        """Return theta from each estimated parameter's coordinates."""
+        return np.concatenate([coordinates[name] for name in self.places])
+
+    def constant(self, name: str, value: float) -> FloatArray:
+        """Return the coordinates that give a parameter this value in every row."""
+        return self.parameters[name].link.forward(value) * self.basis(name).constant
