@@ -13,6 +13,8 @@ from arcsurv.arrays import BoolArray, FloatArray
 
 # The powers of ten that a float64 holds exactly.
 _POWERS = np.array([float(10**power) for power in range(23)])
+# Small enough to stay in the processor's cache.
+_BLOCK = 16_384
 
 
 def widen(values: Any) -> FloatArray:
@@ -22,6 +24,10 @@ def widen(values: Any) -> FloatArray:
     if values.dtype.itemsize == 2:
         distinct, places = np.unique(values, return_inverse=True)
         return distinct.astype(str).astype(float)[places]
+    if len(values) > _BLOCK:
+        return np.concatenate(
+            [widen(values[at : at + _BLOCK]) for at in range(0, len(values), _BLOCK)]
+        )
     # A float32 keeps any decimal of six digits, and nine tell it from its neighbours.
     wide, left = _shortest(
         values.astype(float), range(6, 10), lambda decimal, stored: decimal.astype("f4") == stored
