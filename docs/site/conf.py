@@ -27,6 +27,7 @@ exclude_patterns = [".*", "build"]
 REFERENCE = "docs/site/reference"
 
 myst_enable_extensions = ["dollarmath"]
+myst_dmath_double_inline = True
 myst_heading_anchors = 4
 # As on a forge, the dollars in "from $5 to $10" are not mathematics.
 myst_dmath_allow_space = myst_dmath_allow_digits = False
@@ -71,8 +72,9 @@ def write_mathml(writer, node):
     """Typeset a formula now, so that the site needs neither a script nor the network for it."""
     is_block = isinstance(node, nodes.math_block)
     try:
-        # The converter knows this environment under its other name.
+        # The converter knows these two under other names.
         tex = node.astext().replace("{aligned}", "{align*}")
+        tex = re.sub(r"\\arg\b", r"\\operatorname{arg}", tex)
         mathml = convert(tex, display="block" if is_block else "inline")
         if unknown := re.findall(r"\\\w+", mathml):
             raise ValueError(f"unknown command {unknown[0]}")
