@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from arcsurv.cli.wording import for_the_command
+from arcsurv.diagnostics.findings import findings
 from arcsurv.diagnostics.fit_warnings import fit_warnings
 from arcsurv.fitting.fit import Fit
 from arcsurv.inference.analysis import Analysis
@@ -50,10 +51,6 @@ def _rendered(document: Document, format: str) -> str:
 
 def _figures(results: ArcSurvResults) -> dict[str, Any]:
     analysis = results._analysis
-    tested = (
-        has_nu_interval(analysis)
-        and analysis.comparator(analysis.parent_name).status.cause != "failed"
-    )
     limits = results.conf_int()
     _, *others = compared_fits(analysis, None).items()
     return {
@@ -63,7 +60,7 @@ def _figures(results: ArcSurvResults) -> dict[str, Any]:
         "pvalues": results.pvalues.to_dict(),
         "conf_int": dict(zip(limits.index, limits.to_numpy(), strict=True)),
         "nu_conf_int": results.nu_conf_int() if has_nu_interval(analysis) else None,
-        "tail_pvalue": results.tail_test().pvalue if tested else None,
+        "tail_pvalue": findings(analysis).tail_p,
         "cov_type": analysis.spec.cov_type,
         "nobs": results.nobs,
         "n_events": results.n_events,

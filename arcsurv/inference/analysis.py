@@ -95,6 +95,8 @@ class Analysis:
     suspects: Suspects | None = None
     #: What checks on the rows have found, as plain data that a saved model keeps.
     checks: dict[str, Any] = field(default_factory=dict)
+    #: What ``diagnostics.findings`` concludes from the fits and the checks.
+    findings: Any = None
 
     def rows(self, purpose: str) -> TrainingData:
         """Return the training rows, or say that they are needed."""

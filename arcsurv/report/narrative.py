@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from arcsurv.diagnostics.outliers import A_FEW, suspects
-from arcsurv.errors import counted
+from arcsurv.diagnostics.findings import SIGNIFICANT, Findings, findings
+from arcsurv.diagnostics.outliers import A_FEW
+from arcsurv.errors import advice, counted, option
 from arcsurv.formula.event_names import coding_note
 from arcsurv.inference.analysis import Analysis, Suspects
-from arcsurv.inference.hypotheses import tail_test
 from arcsurv.report.numbers import decimals_for, fixed, nonzero, p_phrase, significant
 
 #: With fewer events than this for each coefficient, Wald intervals cover too seldom.
@@ -110,91 +110,54 @@ def table_notes(analysis: Analysis) -> list[str]:
 
 def finding(analysis: Analysis) -> list[str]:
     """Return whether the tail is heavy, which coefficient moved most, and which rows did it."""
-    fit = analysis.fit
-    parent = analysis.parent_name
-    if not fit.family.parent:
-        return [
-            f"The {parent} family has no tail parameter to adapt to extreme times. To see whether "
-            'any drive this fit, compare it with family="aweibull".',
-            *_odd_rows(analysis, "the fit"),
-        ]
-    if not fit.is_regular or (naive := analysis.comparator(parent)).status.cause == "failed":
+    found, parent = findings(analysis), analysis.parent_name
+    if found.rows is None:
         return ["The fit is not regular, so nothing is concluded about the tail."]
-    pulled = f"the {parent} fit"
-    if not naive.is_regular:
-        failed = f"The {parent} fit is not regular, so the two cannot be compared."
-        return [failed, *_odd_rows(analysis, pulled)]
-    heavy, verdict = _tail(analysis, parent)
-    moved = [] if fit.nu == np.inf else [_largest_move(analysis, parent)]
-    if heavy and suspects(analysis).whole_tail_is_heavy:
-        slips = _odd_rows(analysis, pulled, only_slips=True)
-        return [verdict, *moved, _whole_tail(suspects(analysis), parent), *slips]
-    return [verdict, *moved, *_odd_rows(analysis, pulled)]
+    if found.outcome == "unchecked":
+        return [
+            "This fit has no tail parameter to adapt to extreme times. To see whether any drive "
+            f"it, compare it with {option('family', 'aweibull')}.",
+            *_odd_rows(analysis, found.rows, "the fit"),
+        ]
+    rows = _odd_rows(analysis, found.rows, f"the {parent} fit")
+    if found.outcome == "standard failed":
+        return [f"The {parent} fit is not regular, so the two cannot be compared.", *rows]
+    moved = [] if analysis.fit.nu == np.inf else [_largest_move(found, parent)]
+    return [_tail(analysis, found), *moved, *rows]
 
 
-def _whole_tail(found: Suspects, parent: str) -> str:
-    heavy = "The tail as a whole is heavy"
-    if found.too_long > A_FEW:
-        return (
-            f"{heavy}: {found.too_long:,} rows last far too long for the {parent}, which is a "
-            "subgroup or a real tail and not a few slips."
-        )
-    if found.apart:
-        return f"{heavy}, but some times stand far apart even from it."
-    if found.too_long:
-        return f"{heavy}, not only in the {counted(found.too_long, 'long row')} in outliers()."
-    return f"{heavy}, so this is not the doing of a few single rows."
-
-
-def _tail(analysis: Analysis, parent: str) -> tuple[bool, str]:
-    """Return whether the tail may be heavier than the parent's, and the sentence that says so."""
-    fit = analysis.fit
+def _tail(analysis: Analysis, found: Findings) -> str:
+    fit, parent = analysis.fit, analysis.parent_name
     nu = f"nu = {significant(fit.nu)}"
-    if fit.nu_status == "fixed" and analysis.spec.pseudo_likelihood:
-        return fit.nu < 1, f"The tail was fixed at {nu}."
     if fit.nu_status == "fixed":
-        gain = fit.llf - analysis.parent().llf
-        side = "above" if gain >= 0 else "below"
-        return gain > 2, (
-            f"The tail was fixed at {nu}, where the log-likelihood is {abs(gain):.2f} {side} the "
-            f"{parent}'s."
-        )
+        return f"The tail was fixed at {nu}."
     if fit.nu == np.inf:
+        return f"The tail is no heavier than the {parent}'s ({nu}), so the two fits are the same."
+    if found.tail_p is None:
         return (
-            False,
-            f"The tail is no heavier than the {parent}'s ({nu}), so the two fits are the same.",
-        )
-    if cause := analysis.spec.pseudo_likelihood:
-        return fit.nu < 1, (
             f"The tail is estimated at {nu}; its test and interval are withheld, because "
-            f"likelihood ratios are not valid with {cause}."
+            f"likelihood ratios are not valid with {analysis.spec.pseudo_likelihood}."
         )
-    p = tail_test(analysis).pvalue
-    verdict = "heavier" if p < 0.05 else "not clearly heavier"
-    return p < 0.05, f"The tail is {verdict} than the {parent}'s ({nu}, {p_phrase(p)})."
+    verdict = "heavier" if found.tail_p < SIGNIFICANT else "not clearly heavier"
+    return f"The tail is {verdict} than the {parent}'s ({nu}, {p_phrase(found.tail_p)})."
 
 
-def _largest_move(analysis: Analysis, parent: str) -> str:
-    fit, naive = analysis.fit, analysis.parent()
-    moves = (
-        ((fit.params - naive.params) / fit.bse).abs().drop("Intercept", errors="ignore").dropna()
-    )
-    if moves.empty:
+def _largest_move(found: Findings, parent: str) -> str:
+    if not found.slopes:
         return "There are no slopes to compare."
-    name, decimals = moves.idxmax(), decimals_for(fit.bse[moves.idxmax()])
-    before, after = (fixed(each.params[name], decimals) for each in (naive, fit))
-    if moves.max() < 0.1:
+    slope = found.slopes[0]
+    if slope.move < 0.1:
         return f"No slope differs from the {parent}'s by a tenth of its standard error."
+    before, after = (fixed(v, decimals_for(slope.se)) for v in (slope.standard, slope.estimate))
     return (
-        f"The slope that moves most is {name}, from {before} in the {parent} fit to {after} "
-        f"({moves.max():.1f} standard errors)."
+        f"The slope that moves most is {slope.name}, from {before} in the {parent} fit to {after} "
+        f"({slope.move:.1f} standard errors)."
     )
 
 
-def _odd_rows(analysis: Analysis, pulled: str, only_slips: bool = False) -> list[str]:
-    """Return a sentence on the suspect rows, perhaps without those that a heavy tail explains."""
-    found, clauses = suspects(analysis), []
-    too_long = found.likely_slips if only_slips else found.too_long
+def _odd_rows(analysis: Analysis, found: Suspects, pulled: str) -> list[str]:
+    """Return the sentences on the suspect rows, without those that a heavy tail explains."""
+    clauses, too_long = [], found.likely_slips
 
     def rows(count: int, one: str, many: str) -> str:
         return f"{counted(count, 'row')} {one if count == 1 else many}"
@@ -213,9 +176,13 @@ def _odd_rows(analysis: Analysis, pulled: str, only_slips: bool = False) -> list
     if found.too_short:
         clauses.append(rows(found.too_short, "ends", "end") + " far too soon")
     if found.unusual:
-        resisted = analysis.spec.resist_leverage
-        remedy = "" if resisted else ", which only resist_leverage=True discounts"
-        clauses.append(rows(found.unusual, "has", "have") + f" unusual covariates{remedy}")
-    if clauses:
-        return [f"{'; '.join(clauses)}: see outliers()."]
-    return [] if only_slips else ["No single row stands out."]
+        remedy = f", which only {option('resist_leverage', True)} discounts"
+        clauses.append(
+            rows(found.unusual, "has", "have")
+            + f" unusual covariates{'' if analysis.spec.resist_leverage else remedy}"
+        )
+    named = [f"{'; '.join(clauses)}: see {advice('outliers()', '--outliers')}."] * bool(clauses)
+    if found.long_times_are_common:
+        many = f": {found.too_long:,} rows last far too long" * (found.too_long > A_FEW)
+        return [f"The tail as a whole is heavy{many}.", *named]
+    return named or ["No single row stands out."]

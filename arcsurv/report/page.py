@@ -6,8 +6,9 @@ from typing import Any
 import jinja2
 
 from arcsurv import __version__
+from arcsurv.diagnostics.findings import findings
 from arcsurv.diagnostics.fit_warnings import fit_warnings
-from arcsurv.diagnostics.outliers import DEFAULT_ALPHA, outliers, suspects
+from arcsurv.diagnostics.outliers import DEFAULT_ALPHA, outliers
 from arcsurv.errors import ArcSurvError, counted
 from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.parameters import parameter_table
@@ -82,9 +83,8 @@ def _left_out(analysis: Analysis) -> list[str]:
 
 def _suspect_rows(analysis: Analysis) -> dict[str, Any]:
     """Return the sentences on the suspect rows, and their table if there is one."""
-    if not analysis.fit.is_regular:
+    if (found := findings(analysis).rows) is None:
         return {"sentences": [NO_ROW_JUDGED], "grid": None}
-    found = suspects(analysis)
     count = found.total
     if not count:
         return {"sentences": [NO_SUSPECTS], "grid": None}
