@@ -24,6 +24,7 @@ from arcsurv.inference.analysis import Analysis, Specification
 from arcsurv.inference.covariance import count_clusters, with_covariance
 from arcsurv.parallel import counting_passes
 from arcsurv.results import ArcSurvResults
+from arcsurv.wrappers import wrapped
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,17 @@ class ArcSurvReg:
     family
         Robust: ``aweibull``, ``aexp``, ``agamma``, ``aexp2``. Their parents: ``weibull``,
         ``exponential``, ``gamma``. Others: ``burr``, ``lomax``, ``f``, ``lognormal``,
-        ``loglogistic``.
+        ``loglogistic``, ``gengamma``.
     nu, shape
         A number fixes the tail parameter ν or the shape β, which are otherwise estimated.
     shape_formula
         A right side, such as ``"~ treat"``, on which to regress log β.
+    cure_formula
+        A right side, such as ``"~ 1"`` or ``"~ treat"``, for the log odds of never having the
+        event. The formula's own coefficients then describe those who are not cured.
+    gross_errors
+        Allow small shares of the recorded times to be far too long or far too short. The
+        coefficients and predictions then describe the sound records.
 
     Examples
     --------
@@ -60,6 +67,8 @@ class ArcSurvReg:
     nu: float | None = None
     shape: float | None = None
     shape_formula: str | None = None
+    cure_formula: str | None = None
+    gross_errors: bool = False
 
     #: How the warnings begin that a subclass expects, and so does not issue.
     _expected_warnings: ClassVar[tuple[str, ...]] = ()
@@ -70,6 +79,16 @@ class ArcSurvReg:
             checked_nu(self.nu)
             if not family.parent:
                 raise ArcSurvError(f"The {family.name} family has no nu. Leave {option('nu')} out.")
+        if not isinstance(self.gross_errors, bool | np.bool_):
+            raise ArcSurvError(
+                f"gross_errors must be True or False, not {self.gross_errors!r}: the shares of "
+                "errors are estimated."
+            )
+        if not isinstance(self.cure_formula, str | None):
+            raise ArcSurvError(
+                f"cure_formula must be a right side, not {self.cure_formula!r}. For one cured "
+                'fraction, write cure_formula="~ 1".'
+            )
         shape: Any = self.shape
         if shape is not None and not (
             isinstance(shape, int | float | np.number) and 0 < shape < np.inf
@@ -143,7 +162,10 @@ class ArcSurvReg:
         with counting_passes(f"Fitting {family.name}", progress):
             recipe, training, row_counts = self._read(data, options)
             fixed = {"nu": self.nu, "shape": self.shape}
-            model = Model(family, training.bases, {k: float(v) for k, v in fixed.items() if v})
+            distribution = wrapped(family, self.cure_formula is not None, self.gross_errors)
+            model = Model(
+                distribution, training.bases, {k: float(v) for k, v in fixed.items() if v}
+            )
             require_enough_events(model, training, row_counts.events)
             clusters = count_clusters(training)
             needs_sandwich = clusters or sampling_weights is not None or resist_leverage
@@ -153,6 +175,8 @@ class ArcSurvReg:
         spec = Specification(
             formula=self.formula,
             shape_formula=self.shape_formula,
+            cure_formula=self.cure_formula,
+            gross_errors=bool(self.gross_errors),
             time_label=recipe.formula.response.time_label,
             in_days=recipe.in_days,
             row_counts=row_counts,
@@ -172,7 +196,7 @@ class ArcSurvReg:
     @property
     def _other_formulas(self) -> dict[str, str]:
         """The right side of each parameter, other than the scale, that has one."""
-        given = {"shape": self.shape_formula}
+        given = {"shape": self.shape_formula, "cure": self.cure_formula}
         return {name: text for name, text in given.items() if text is not None}
 
     def _read(self, data: Any, options: RowOptions) -> tuple[Recipe, TrainingData, RowCounts]:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from arcsurv.diagnostics import residuals
+from arcsurv.diagnostics.gross_errors import error_table
 from arcsurv.diagnostics.nu_path import nu_path
 from arcsurv.diagnostics.outliers import DEFAULT_ALPHA, outliers
-from arcsurv.errors import ArcSurvError
+from arcsurv.errors import ArcSurvError, option
 from arcsurv.fitting.fit import NuStatus
 from arcsurv.formula.table import is_distributed
 from arcsurv.inference import hypotheses
@@ -20,7 +21,7 @@ from arcsurv.inference.intervals import nu_interval, profile_intervals
 from arcsurv.inference.parameters import parameter_table, shape_of
 from arcsurv.inference.wald import coefficient_table
 from arcsurv.io import saved
-from arcsurv.prediction import quantities
+from arcsurv.prediction import cure, quantities
 from arcsurv.prediction.predictor import MEDIAN, Maker, Predictor
 from arcsurv.report.document import Document
 from arcsurv.report.summary import comparison, summary
@@ -77,6 +78,24 @@ class ArcSurvResults:
     def shape(self) -> Any:
         """β, or None if the family has none. If regressed, a Series of exp(coefficients)."""
         return shape_of(self._fit)
+
+    @property
+    def cure_params(self) -> pd.Series | None:
+        """The coefficients of the log odds of cure; None without a cure formula.
+
+        If nobody is cured, the intercept is -inf and the slopes are NaN.
+        """
+        return self._of_cure("estimate")
+
+    @property
+    def cure_bse(self) -> pd.Series | None:
+        """Their standard errors."""
+        return self._of_cure("se")
+
+    def _of_cure(self, column: str) -> pd.Series | None:
+        if self._analysis.spec.cure_formula is None:
+            return None
+        return coefficient_table(self._fit, name="cure")[column].rename(None)
 
     @property
     def nu(self) -> float | None:
@@ -224,6 +243,18 @@ class ArcSurvResults:
     ) -> Any:
         """Predict the cumulative hazard up to each of ``times``."""
         return self._predict(quantities.cumhazard, new, times, given, alpha)
+
+    def predict_cure(self, new: Any = None, *, given: Any = None, alpha: float = 0.05) -> Any:
+        """Predict the chance of never having the event."""
+        if self._analysis.spec.cure_formula is None:
+            raise ArcSurvError(
+                f"This model has no cure fraction. Fit one with {option('cure_formula', '~ 1')}."
+            )
+        return self._predict(cure.probability, new, None, given, alpha)
+
+    def error_probability(self) -> pd.DataFrame:
+        """Return each row's chance of being "too long" and "too short", with ``gross_errors``."""
+        return error_table(self._analysis)
 
     def distribution(self, new: Any) -> Any:
         """Return one frozen SciPy distribution, whose parameters have an entry for each row."""

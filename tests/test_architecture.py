@@ -8,7 +8,16 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    *("families", "formula", "data", "fitting", "distributions", "inference", "prediction"),
+    *(
+        "families",
+        "wrappers",
+        "formula",
+        "data",
+        "fitting",
+        "distributions",
+        "inference",
+        "prediction",
+    ),
     *("diagnostics", "io", "report", "results", "model", "cli"),
 ]
 SOURCES = {

@@ -33,7 +33,7 @@ PER_ROW = {
     "sampling_weights": "Inverse probabilities of selection.",
     "cluster": "Groups of rows that are not independent.",
 }
-MODEL_KEYWORDS = ("family", "nu", "shape", "shape_formula")
+MODEL_KEYWORDS = ("family", "nu", "shape", "shape_formula", "cure_formula", "gross_errors")
 FIT_KEYWORDS = (*PER_ROW, "cov_type", "resist_leverage", "zero_bound", "missing", "start")
 
 
@@ -53,7 +53,7 @@ model_flags = together(
         show_default=True,
         metavar="NAME",
         help="Robust: aweibull, aexp, agamma, aexp2. Their parents: weibull, exponential, gamma. "
-        "Others: burr, lomax, f, lognormal, loglogistic.",
+        "Others: burr, lomax, f, lognormal, loglogistic, gengamma.",
     ),
     click.option(
         "--nu",
@@ -62,6 +62,10 @@ model_flags = together(
     ),
     click.option("--shape", type=POSITIVE, help="Fix the shape."),
     click.option("--shape-formula", metavar="TERMS", help='Regress the shape, as in "~ treat".'),
+    click.option(
+        "--cure-formula", metavar="TERMS", help='Let some never have the event: "~ 1", "~ treat".'
+    ),
+    click.option("--gross-errors", is_flag=True, help="Let a few times be far too long or short."),
     *(
         click.option(flag_for(keyword), metavar="COLUMN", help=meaning)
         for keyword, meaning in PER_ROW.items()

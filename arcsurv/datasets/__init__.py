@@ -19,6 +19,8 @@ _CREDITS = {
     ),
     "lung": ("NCCTG lung cancer; status 2 is a death", "Loprinzi et al. (1994)", "survival"),
     "gbsg": ("German Breast Cancer Study Group", "Royston and Altman (2013)", "survival"),
+    "colon": ("Adjuvant therapy for colon cancer", "Moertel et al. (1990)", "survival"),
+    "rats": ("Tumours in litter-matched rats", "Mantel, Bohidar and Ciminera (1977)", "survival"),
     "ovarian": ("Ovarian cancer trial", "Edmonson et al. (1979)", "survival"),
     "capacitor": ("Glass capacitor life test", "Meeker and Escobar (1998)", "survival"),
     "leuk": ("Leukaemia, uncensored", "Feigl and Zelen (1965)", "MASS"),

@@ -3,9 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import ClassVar
 
-from arcsurv.arrays import BoolArray, FloatArray
+import numpy as np
+
+from arcsurv.arrays import BoolArray, FloatArray, Real
+from arcsurv.families import jets
 from arcsurv.families.distribution import Start, TimeDistribution
 from arcsurv.families.parameters import NO_SHAPE, NU, SHAPE, Parameter
 from arcsurv.families.tails import Tail
@@ -75,6 +79,23 @@ class Family(TimeDistribution):
     def tail_unit(self, shape: float) -> float:
         """Return the size of ν below which the tail reaches into the body."""
         return 1.0
+
+    def quantile_jet(self, log_sf: FloatArray, *values: Real) -> FloatArray:
+        """Return the jet of ``log_quantile``, whose derivatives in z are 0. Arguments broadcast.
+
+        It comes from differentiating log S(quantile) = constant.
+        """
+        quantile = self.log_quantile(log_sf, *values)
+        spread = (np.broadcast_to(v, quantile.shape).ravel() if np.ndim(v) else v for v in values)
+        sf = self.sf_jet(quantile.ravel(), *spread).reshape(-1, *quantile.shape)
+        jet = np.zeros_like(sf)
+        jet[jets.VALUE] = quantile
+        for one, other in combinations_with_replacement(range(1, len(values) + 1), 2):
+            slopes = [-sf[jets.first(each)] / sf[jets.Z] for each in (one, other)]
+            crossed = sf[jets.second(0, one)] * slopes[1] + sf[jets.second(0, other)] * slopes[0]
+            curvature = sf[jets.second(one, other)] + crossed + sf[jets.ZZ] * slopes[0] * slopes[1]
+            jet[jets.first(one)], jet[jets.second(one, other)] = slopes[0], -curvature / sf[jets.Z]
+        return jet
 
     def rough_values(self, spread: float, censored: float) -> dict[str, float]:
         return {"shape": self.shape_for_spread(spread)}

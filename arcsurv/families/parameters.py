@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from arcsurv.arrays import Real
 
@@ -20,6 +21,15 @@ class Link(NamedTuple):
 
 LOG = Link(np.log, np.exp, np.exp)
 IDENTITY = Link(np.positive, np.positive, np.ones_like)
+
+
+def logit_link(top: float) -> Link:
+    """Return the link of a share that lies between 0 and ``top``."""
+    return Link(
+        lambda share: special.logit(np.divide(share, top)),
+        lambda x: top * special.expit(x),
+        lambda x: top * special.expit(x) * special.expit(-x),
+    )
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from arcsurv.formula.design_spec import DesignSpec
 from arcsurv.inference.convergence import explain
 from arcsurv.inference.covariance import with_covariance
 from arcsurv.parallel import counting_passes
+from arcsurv.wrappers import wrapped
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Specification:
 
     formula: str
     shape_formula: str | None
+    cure_formula: str | None
+    gross_errors: bool
     time_label: str
     in_days: bool
     row_counts: RowCounts
@@ -78,6 +81,11 @@ class Suspects:
     def likely_slips(self) -> int:
         """The number of too-long rows that a heavy tail as a whole does not account for."""
         return self.apart if self.whole_tail_is_heavy else self.too_long
+
+
+def model_name(family: str, gross_errors: bool) -> str:
+    """Return the heading of a model's column in a comparison."""
+    return f"{family} + errors" if gross_errors else family
 
 
 @dataclass
@@ -159,23 +167,36 @@ class Analysis:
         except (ArcSurvError, np.linalg.LinAlgError) as error:
             return Fit.failed(model, str(error))
 
-    def comparator(self, name: str) -> Fit:
-        """Return a family's fit to the same rows."""
+    def comparator(self, name: str, gross_errors: bool = False) -> Fit:
+        """Return a family's fit to the same rows, with the same cure formula."""
         family, own = family_named(name), self.fit
-        if family == own.family:
+        distribution = wrapped(family, self.spec.cure_formula is not None, gross_errors)
+        if distribution == own.model.distribution:
             return own
-        if name not in self.comparators:
+        if (key := model_name(name, gross_errors)) not in self.comparators:
             training = self.rows(f"Fitting the {name} family")
-            # A fixed shape carries over only where it means the same.
-            related = family.light_tailed == own.family.light_tailed
-            fixed = {"shape": own.value("shape")} if related and "shape" in own.model.fixed else {}
-            model = Model(family, training.bases, fixed)
-            is_limit = model.reduced == own.interior.reduced
-            self.comparators[name] = own.at_limit_as(model) if is_limit else self.fit_model(model)
-        return self.comparators[name]
+            # A fixed value carries over only where it means the same.
+            related = family.light_tailed == own.family.light_tailed and own.family.has_shape
+            fixed = own.model.fixed if family == own.family else {}
+            if related and "shape" in own.model.fixed:
+                fixed = fixed | {"shape": own.value("shape")}
+            model = Model(distribution, training.bases, fixed)
+            # The fit may have ended in the very limiting case that the other model is.
+            extra = own.model.places.keys() - model.places.keys()
+            is_limit = set() < extra <= own.boundary.keys() and (
+                model.holding(own.boundary).reduced == own.interior.reduced
+            )
+            self.comparators[key] = own.at_limit_as(model) if is_limit else self.fit_model(model)
+        return self.comparators[key]
+
+    @property
+    def own_name(self) -> str:
+        """What to call the fit beside its comparators."""
+        return model_name(self.fit.family.name, self.spec.gross_errors)
 
     def parent(self) -> Fit:
-        """Return the fit with ν infinite; for a family without a tail, the fit itself."""
-        if (fit := self.comparator(self.parent_name)).status.cause == "failed":
+        """Return the same model's fit with ν infinite; for a family without ν, the fit itself."""
+        fit = self.comparator(self.parent_name, self.spec.gross_errors)
+        if fit.status.cause == "failed":
             raise ArcSurvError(f"The {self.parent_name} fit failed. {explain(fit)}")
         return fit

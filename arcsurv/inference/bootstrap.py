@@ -36,10 +36,13 @@ class Bootstrap:
         One row for each replicate that succeeded, one column for each coefficient.
     failures
         How many replicates failed, by cause.
+    cure
+        The same for the coefficients of a cure model, if the fit has any that are finite.
     """
 
     replicates: pd.DataFrame
     failures: dict[str, int]
+    cure: "Bootstrap | None" = None
 
     @property
     def n_failed(self) -> int:
@@ -48,13 +51,16 @@ class Bootstrap:
 
     @property
     def bse(self) -> pd.Series:
-        """The standard deviation of each coefficient."""
-        return self.replicates.std()
+        """The standard deviation of each coefficient; inf if any replicate's is infinite."""
+        infinite = np.isinf(self.replicates)
+        return self.replicates.mask(infinite).std().mask(infinite.any(), np.inf)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return percentile intervals."""
         normal_quantile(alpha)
-        limits = self.replicates.quantile([alpha / 2, 1 - alpha / 2])
+        # A resample in which nobody is cured has infinite log odds, which cannot be interpolated.
+        how = "nearest" if np.isinf(self.replicates).any(axis=None) else "linear"
+        limits = self.replicates.quantile([alpha / 2, 1 - alpha / 2], interpolation=how)
         return limits.T.set_axis(["lower", "upper"], axis=1)
 
     def __repr__(self) -> str:
@@ -62,7 +68,13 @@ class Bootstrap:
         heading = (
             f"Bootstrap: {len(self.replicates)} replicates used, {self.n_failed} failed{causes}"
         )
-        return f"{heading}\n{self.conf_int().assign(se=self.bse)[['se', 'lower', 'upper']]}"
+        table = self._table()
+        if self.cure:
+            table = pd.concat([table, self.cure._table().add_prefix("cure: ", axis=0)])
+        return f"{heading}\n{table}"
+
+    def _table(self) -> pd.DataFrame:
+        return self.conf_int().assign(se=self.bse)[["se", "lower", "upper"]]
 
 
 def bootstrap(analysis: Analysis, n: int, seed: Any, progress: bool | None) -> Bootstrap:
@@ -91,7 +103,13 @@ def bootstrap(analysis: Analysis, n: int, seed: Any, progress: bool | None) -> B
 
     failures = Counter(each for each in outcomes if isinstance(each, str))
     rows = [each for each in outcomes if not isinstance(each, str)]
-    result = Bootstrap(pd.DataFrame(rows, columns=analysis.fit.names, dtype=float), dict(failures))
+
+    def of(name: str, cure: Bootstrap | None = None) -> Bootstrap:
+        names = list(fit.model.basis(name).names)
+        replicates = pd.DataFrame([row[name] for row in rows], columns=names, dtype=float)
+        return Bootstrap(replicates, dict(failures), cure)
+
+    result = of("scale", of("cure") if "cure" in fit.interior.places else None)
     if result.n_failed > n / 20:
         warn(
             f"{result.n_failed} of {n} bootstrap replicates failed (mostly: they "
@@ -103,7 +121,7 @@ def bootstrap(analysis: Analysis, n: int, seed: Any, progress: bool | None) -> B
 
 def _replicates(
     sample: Sample, fit: Fit, streams: list[np.random.Generator]
-) -> list[FloatArray | str]:
+) -> list[dict[str, FloatArray] | str]:
     with one_blas_thread():
         return [_refit(_resample(sample, stream), fit) for stream in streams]
 
@@ -118,7 +136,7 @@ def _resample(sample: Sample, stream: np.random.Generator) -> Sample:
     return replace(sample, frequency=frequency).take(frequency > 0)
 
 
-def _refit(sample: Sample, original: Fit) -> FloatArray | str:
+def _refit(sample: Sample, original: Fit) -> dict[str, FloatArray] | str:
     """Return a resample's coefficients, or why it has none."""
     model = original.model
     try:
@@ -134,4 +152,5 @@ def _refit(sample: Sample, original: Fit) -> FloatArray | str:
     known = np.isfinite(original.coefficients())
     if not np.isfinite(fit.coefficients()[known]).all():
         return "had a coefficient with no finite estimate"
-    return np.where(known, fit.coefficients(), np.nan)
+    others = {name: fit.coefficients(name) for name in model.places}
+    return others | {"scale": np.where(known, fit.coefficients(), np.nan)}

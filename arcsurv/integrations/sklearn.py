@@ -43,7 +43,7 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
     formula
         A right side in the columns of ``X``, such as ``"cr(age, df=3) + treat"``. Those of an
         array are called ``x0``, ``x1`` and so on. Left out, it is every column.
-    family, nu, shape, shape_formula
+    family, nu, shape, shape_formula, cure_formula, gross_errors
         As in ``ArcSurvReg``.
     zero_bound
         Events at time 0 are taken to have happened by this time.
@@ -72,6 +72,8 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         nu: float | None = None,
         shape: float | None = None,
         shape_formula: str | None = None,
+        cure_formula: str | None = None,
+        gross_errors: bool = False,
         zero_bound: float | None = None,
     ) -> None:
         self.formula = formula
@@ -79,6 +81,8 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         self.nu = nu
         self.shape = shape
         self.shape_formula = shape_formula
+        self.cure_formula = cure_formula
+        self.gross_errors = gross_errors
         self.zero_bound = zero_bound
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -86,7 +90,7 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         if "_formula" in state and not isinstance(shape := state["_formula"][1], dict):
             text, _, columns = state["_formula"]
             state = state | {"_formula": (text, {"shape": shape} if shape else {}, columns)}
-        super().__setstate__(state)
+        super().__setstate__({"cure_formula": None, "gross_errors": False} | state)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -115,7 +119,13 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         data, left, weight = _joined(features, y, sample_weight)
         text = f"{left} ~ {self._right_side()}"
         model = _Model(
-            text, self.family, nu=self.nu, shape=self.shape, shape_formula=self.shape_formula
+            text,
+            self.family,
+            nu=self.nu,
+            shape=self.shape,
+            shape_formula=self.shape_formula,
+            cure_formula=self.cure_formula,
+            gross_errors=self.gross_errors,
         )
         formula = ModelFormula.read(
             text, model._other_formulas, list(data), [*filter(None, [weight])]

@@ -10,6 +10,7 @@ import numpy as np
 from arcsurv.arrays import FloatArray
 from arcsurv.data.sample import RowCounts
 from arcsurv.families import family_named
+from arcsurv.families.distribution import Distribution
 from arcsurv.fitting.basis import Basis
 from arcsurv.fitting.fit import Fit, OtherMaximum, Status
 from arcsurv.fitting.model import Model
@@ -18,10 +19,12 @@ from arcsurv.formula.design_spec import DesignSpec
 from arcsurv.formula.expression import Expression
 from arcsurv.formula.factors import Factor
 from arcsurv.inference.analysis import Analysis, Specification, Suspects
+from arcsurv.wrappers import WRAPPERS
 
 _DESCRIPTION = (
     *("formula", "shape_formula", "time_label", "in_days", "cov_type", "clusters"),
     *("freq_weights", "sampling_weights", "resist_leverage", "zero_bound"),
+    *("cure_formula", "gross_errors"),
 )
 _ROW_COUNTS = (
     *("supplied", "missing", "zero_weight", "never_at_risk", "zero_bounded", "discounted"),
@@ -109,6 +112,9 @@ def _encode_fit(fit: Fit) -> dict[str, Any]:
     bases = fit.model.bases
     return {
         "family": fit.family.name,
+        "wrappers": [
+            name for name, kind in WRAPPERS.items() if kind in fit.model.distribution.wrappers
+        ],
         "regressed": {name: _pick(bases[name], ("separation", "unbounded")) for name in bases},
         "fixed": fit.model.fixed,
         **_pick(fit, ("boundary", "theta", "llf", "information", "covariance", "converged")),
@@ -125,7 +131,10 @@ def _decode_fit(saved: dict[str, Any], bases: dict[str, Any], design_spec: Desig
     fixed, boundary = (
         {k: float(v) for k, v in saved[key].items()} for key in ("fixed", "boundary")
     )
-    model = Model(family_named(saved["family"]), regressed, fixed)
+    distribution: Distribution = family_named(saved["family"])
+    for name in saved["wrappers"]:
+        distribution = WRAPPERS[name](distribution)
+    model = Model(distribution, regressed, fixed)
     size = model.holding(boundary).size
     return Fit(
         model,

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from arcsurv.arrays import BoolArray, FloatArray, Real
-from arcsurv.errors import ArcSurvError, counted, listed, warn
+from arcsurv.errors import ArcSurvError, advice, counted, listed, warn
 from arcsurv.families.distribution import rows_of
 from arcsurv.fitting.fit import Fit
 from arcsurv.fitting.row_distributions import RowDistributions
 from arcsurv.formula.design_spec import Covariates, DesignSpec
 from arcsurv.formula.table import Source, as_column, as_numbers, is_duration
 from arcsurv.inference.wald import normal_quantile
-from arcsurv.prediction import quantities
+from arcsurv.prediction import cure, quantities
 from arcsurv.prediction.delta import standard_error
 from arcsurv.prediction.quantities import Quantity
 
@@ -63,10 +63,14 @@ class Predictor:
                 self.fit, maker, covariates.take(rows), grid, since, cut_off
             )
         if maker is quantities.mean and np.isinf(table[..., 0]).any():
-            warn(
-                "The fitted tail is so heavy that the mean is infinite. Use predict_median() or "
-                "the restricted mean, predict_rmst()."
+            cause = "The fitted tail is so heavy that"
+            if self.fit.interior.reduced.is_defective:
+                cause = "Some never have the event, so"
+            others = advice(
+                "predict_median() or the restricted mean, predict_rmst()",
+                "--quantity median or the restricted mean, --quantity rmst",
             )
+            warn(f"{cause} the mean is infinite. Use {others}.")
         return pd.DataFrame(table.reshape(-1, len(COLUMNS)), _index(source.labels, level), COLUMNS)
 
     def distribution(self, new: Any) -> Any:
@@ -106,7 +110,7 @@ class Predictor:
 
     def _grid(self, maker: Maker, at: Any) -> tuple[pd.Index | None, FloatArray]:
         """Return the second level of the result's index, and its values as numbers."""
-        if maker is quantities.mean:
+        if maker in (quantities.mean, cure.probability):
             return None, np.zeros(1)
         if maker is quantities.quantile and at is MEDIAN:
             return None, np.array([0.5])
@@ -174,8 +178,14 @@ def predict_cells(
             inverse(centre + sign * cut_off * error if sign else centre) for sign in (0, -1, 1)
         )
         se = np.where(error == 0, 0, slope(centre) * error)
-    se, lower = (np.where(value == np.inf, np.nan, each) for each in (se, np.minimum(*limits)))
-    return np.stack([value, se, lower, np.maximum(*limits)], axis=-1)
+        se, lower = (np.where(value == np.inf, np.nan, x) for x in (se, np.minimum(*limits)))
+        upper = np.maximum(*limits)
+        if maker is quantities.quantile and fitted.distribution.is_defective and fit.is_regular:
+            lower, upper = cure.quantile_limits(fit, covariates, grid[None], given, cut_off)
+        if maker is cure.probability and not fitted.distribution.is_defective:
+            # No cure is on a boundary, where the delta method would claim certainty.
+            se = upper = value * np.nan
+    return np.stack([value, se, lower, upper], axis=-1)
 
 
 def _index(labels: pd.Index, level: pd.Index | None) -> pd.Index:

@@ -51,7 +51,7 @@ def comparison(analysis: Analysis, families: list[str] | None) -> Document:
 def compared_fits(analysis: Analysis, families: list[str] | None) -> dict[str, Fit]:
     """Return the fit itself and then the others by name."""
     others = analysis.usual_comparators if families is None else np.ravel(families).tolist()
-    return {name: analysis.comparator(name) for name in [analysis.fit.family.name, *others]}
+    return {analysis.own_name: analysis.fit} | {name: analysis.comparator(name) for name in others}
 
 
 def parameter_grid(analysis: Analysis, table: pd.DataFrame) -> Grid:

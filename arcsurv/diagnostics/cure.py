@@ -1,0 +1,101 @@
+"""Whether the follow-up determines a cure fraction."""
+
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from arcsurv.errors import listed, option
+from arcsurv.fitting.fit import Fit
+from arcsurv.inference.analysis import Analysis
+from arcsurv.wrappers.cure import CURE
+
+# Follow-up shows no plateau while this share of all subjects is still to have the event.
+_STILL_TO_COME = 0.15
+# A cured fraction above this matters, so the data should be able to tell it from none.
+_SIZEABLE = 0.15
+# The gain in log-likelihood at which a cure is significant, at 5% on a boundary.
+_SIGNIFICANT = 1.353
+
+
+class CureCheck(NamedTuple):
+    """What a fit says of the cured, on average over its rows."""
+
+    fraction: float
+    se: float
+    #: The longest time that any row was followed.
+    follow_up: float
+    #: The share of all subjects that is not cured, but has not had the event by then.
+    still_to_come: float
+    #: Whether the data cannot tell a sizeable fraction from none.
+    could_be_none: bool
+
+    @property
+    def is_determined(self) -> bool:
+        """Whether the follow-up shows a plateau, or shows that there is none."""
+        return self.still_to_come < _STILL_TO_COME and not self.could_be_none
+
+
+def check_cure(analysis: Analysis, fit: Fit) -> CureCheck:
+    """Check any cure model's fit to the rows of an analysis."""
+    training = analysis.rows("Checking the cure fraction")
+    sample = training.preview()
+    weight = sample.filled(sample.weight, 1)
+    weight, fitted = weight / weight.sum(), fit.distributions(sample.covariates)
+    cure = np.broadcast_to(fitted.values.get(CURE.name, 0.0), len(sample))
+    fraction, se, could_be_none = float(weight @ cure), np.nan, False
+    if CURE.name in fit.interior.places:
+        place = fit.interior.places[CURE.name]
+        gradient = fit.designs(sample.covariates)[CURE.name] @ (weight * cure * (1 - cure))
+        se = float(np.sqrt(gradient @ fit.covariance[place, place] @ gradient))
+        # A flat likelihood is far from quadratic, so only a very small error rules one out.
+        if fraction > _SIZEABLE and not se < fraction / 20:
+            without = analysis.fit_model(fit.model.holding({CURE.name: 0.0}))
+            unit = training.rows.unit if analysis.spec.sampling_weights else 1
+            could_be_none = bool((fit.llf - without.llf) / unit < _SIGNIFICANT)
+    follow_up = float(np.max(np.where(sample.upper < np.inf, sample.upper, sample.lower)))
+    with np.errstate(all="ignore"):
+        uncured = np.exp(fitted.family_alone.log_sf(np.log(follow_up)))
+    # Right-truncated data hold only those who had the event, however many did not.
+    truncated = sample.window()[1].max() < np.inf
+    still_to_come = 1.0 if truncated else float(weight @ ((1 - cure) * uncured))
+    return CureCheck(fraction, se, follow_up, still_to_come, could_be_none)
+
+
+def own_cure_check(analysis: Analysis) -> CureCheck:
+    """Return the check of the analysis's own fit, which a saved model keeps."""
+    if "cure" not in analysis.checks:
+        analysis.checks["cure"] = check_cure(analysis, analysis.fit)._asdict()
+    kept = CureCheck(**analysis.checks["cure"])
+    # In a saved model, NaN is text.
+    return kept._replace(se=float(kept.se))
+
+
+def cure_warnings(analysis: Analysis) -> list[str]:
+    """Return what a user must be told about the fit's cure fraction."""
+    fit = analysis.fit
+    if CURE.name not in fit.model.places or not fit.is_regular:
+        return []
+    messages, basis, check = [], fit.model.basis(CURE.name), own_cure_check(analysis)
+    if unbounded := list(compress(basis.names, map(np.any, basis.unbounded))):
+        messages.append(
+            f"No finite estimate exists for {listed(unbounded, 20)} in the cure model: in one "
+            "group nobody is cured, or everybody is. Merge that level with another, or leave the "
+            f"term out of {option('cure_formula')}."
+        )
+    if check.is_determined:
+        return messages
+    if check.still_to_come == 1:
+        reason = "every row is right-truncated, so those without the event were never seen"
+    elif check.could_be_none:
+        reason = f"it is estimated at {check.fraction:.0%}, but no cure at all fits about as well"
+    else:
+        reason = (
+            f"by the last time seen, {check.follow_up:,.6g}, the fit has {check.still_to_come:.0%} "
+            "of the subjects still to have the event, so it has not reached a plateau"
+        )
+    return [
+        *messages,
+        f"The follow-up cannot determine the cure fraction: {reason}. The fraction then trades "
+        "against the time scale and the tail. Report survival within the follow-up, not the cure.",
+    ]

@@ -1,0 +1,197 @@
+"""The gross-error model: small shares of the recorded times are far too long or far too short.
+
+Each error distribution is log-logistic in the distance of Z from the median of the family's
+parent. They have no free parameters, and barely overlap the body, so they cannot spoil the shape.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from arcsurv.arrays import BoolArray, FloatArray, Real
+from arcsurv.families import FAMILIES, Family, jets
+from arcsurv.families.distribution import Start, TimeDistribution
+from arcsurv.families.jets import VALUE, Z
+from arcsurv.families.parameters import Parameter, logit_link
+from arcsurv.families.special import log1mexp
+from arcsurv.families.symmetric import Loglogistic
+from arcsurv.families.tails import PARETO
+from arcsurv.wrappers.base import Wrapper, with_family
+
+#: No share may pass this, so that the sound records are at least half.
+CAP = 0.25
+LONG, SHORT = (
+    Parameter(f"share too {side}", logit_link(CAP), start=0.02, boundaries=(0.0, CAP))
+    for side in ("long", "short")
+)
+_POWER = 3.5
+# The log survival at the parent's median, and at its 99.9% and 0.1% points.
+_LOG_SF = np.log([[0.5], [0.001], [0.999]])
+# The errors' median distances from the parent's median, as multiples of those points'.
+_LOG_MULTIPLES = np.log([[2.1], [1.3]])
+# Errors widen even a log-logistic fit, so the search also starts from a sharper shape.
+_SHARPENINGS = 1.0, 1.6
+
+
+class Error(NamedTuple):
+    """The error distribution on each row's own side of the parent's median."""
+
+    is_long: BoolArray
+    #: The jets of the log distance from that median, and of the log odds of being nearer.
+    log_distance: FloatArray
+    log_odds: FloatArray
+
+    @classmethod
+    def at(cls, family: Family, z: FloatArray, values: tuple[Real, ...]) -> "Error":
+        parent = family.light_tailed
+        quantiles = parent.quantile_jet(_LOG_SF, *values[: len(parent.parameters)])
+        median = quantiles[:, 0]
+        reaches = _log_abs(quantiles[:, 1:] - median[:, None])
+        reaches[VALUE] += _LOG_MULTIPLES
+        distance = np.zeros((1, len(z))) - median
+        distance[VALUE] += z
+        distance[Z] = 1
+        is_long, log_distance = distance[VALUE] > 0, _log_abs(distance)
+        reach = np.where(is_long, reaches[:, 0], reaches[:, 1])
+        return cls(is_long, log_distance, _POWER * (log_distance - reach))
+
+    def jet(self, event: Real, nearer: Real) -> FloatArray:
+        """Return the jet of the log density if ``event``, or else of a tail's log probability.
+
+        That is the tail towards the median where ``nearer`` is 1, and the outer one where 0.
+        """
+        odds, bend = self.log_odds, PARETO.bend(self.log_odds[VALUE])
+        # With odds u, the outer tail is 1/(1 + u), the inner u/(1 + u) and the density has both.
+        inner, both = np.maximum(event, nearer), 1 + event
+        jet = odds * (inner - both * bend.slope)
+        jet[VALUE] = inner * odds[VALUE] - both * bend.value + event * np.log(_POWER)
+        slopes = jets.gradient(odds)
+        jets.add_outer(jet, slopes, slopes * (-both * bend.curvature))
+        jet -= event * self.log_distance
+        return jet
+
+
+def _log_abs(jet: FloatArray) -> FloatArray:
+    # A time exactly on the median is moved off it, where the errors' density is 0 anyway.
+    jet[VALUE] += 1e-30
+    return jets.log(jet * np.sign(jet[VALUE]))
+
+
+class GrossErrors(Wrapper):
+    """f = (1 - a - b)·f₀ + a·g_long + b·g_short. The values end with a and b."""
+
+    own_parameters = (LONG, SHORT)
+
+    @property
+    def predictive(self) -> TimeDistribution:
+        return self.base
+
+    @property
+    def starts(self) -> tuple[Start, ...]:
+        # The log-logistic has heavy tails on both sides, so errors of either kind barely move it.
+        source = with_family(self.base, FAMILIES["loglogistic"])
+        return tuple(Start(source, partial(self._shape_like, each)) for each in _SHARPENINGS)
+
+    def _shape_like(self, sharpening: float, shape: float) -> dict[str, float]:
+        return {"shape": self.family.shape_for_spread(Loglogistic.spread / shape / sharpening)}
+
+    def density_jet(self, z: FloatArray, *values: Real) -> FloatArray:
+        return self._mixed(self.base.density_jet(z, *values[:-2]), z, values, 1.0, upper=True)
+
+    def sf_jet(self, z: FloatArray, *values: Real) -> FloatArray:
+        return self._mixed(self.base.sf_jet(z, *values[:-2]), z, values, 0.0, upper=True)
+
+    def cdf_jet(self, z: FloatArray, *values: Real) -> FloatArray:
+        return self._mixed(self.base.cdf_jet(z, *values[:-2]), z, values, 0.0, upper=False)
+
+    def censored_jet(self, z: FloatArray, event: FloatArray, *values: Real) -> FloatArray:
+        base = self.base.censored_jet(z, event, *values[:-2])
+        return self._mixed(base, z, values, event, upper=True)
+
+    def _mixed(
+        self, base: FloatArray, z: FloatArray, values: tuple[Real, ...], event: Real, upper: bool
+    ) -> FloatArray:
+        """Return the jet of the density where ``event`` is 1, and elsewhere of one tail."""
+        *_, long, short = values
+        sound, error = 1 - long - short, Error.at(self.family, z, values)
+        # A tail that reaches across the median also holds all the errors on the other side.
+        across = error.is_long != upper
+        own = error.jet(event, across)
+        terms = np.array(
+            [
+                np.log(sound) + base[VALUE],
+                np.where(error.is_long, np.log(long), np.log(short)) + own[VALUE],
+                np.log((long if upper else short) * (1 - event) * across),
+            ]
+        )
+        largest = terms.max(axis=0)
+        chances = np.exp(terms - largest)
+        total = chances.sum(axis=0)
+        chances /= total
+        is_sound, is_own, is_other = chances
+        if not is_sound.all():
+            # Far in a light tail the base's derivatives overflow, and count for nothing.
+            base = np.where(is_sound > 0, base, 0)
+
+        # First the derivatives of the probability itself, each divided by it.
+        from_base, from_own = _relative(base, is_sound), _relative(own, is_own)
+        variables = len(from_base[1])
+        jet = np.empty((jets.size(variables + 2), len(z)))
+        jet[: len(base)] = from_base[0]
+        jet[: len(own)] += from_own[0]
+        sides = (long, error.is_long, upper), (short, ~error.is_long, not upper)
+        for variable, (share, on_side, is_across) in enumerate(sides, variables):
+            # The link's slope is share·room, and the sound records lose what the errors gain.
+            room, row = 1 - share / CAP, jets.first(variable)
+            loss, gain = room * share / sound, room * on_side
+            jet[row] = gain * is_own + (room * is_across) * is_other - loss * is_sound
+            np.multiply(from_base[1], -loss, out=jet[row + 1 : row + 1 + variables])
+            jet[row + 1 : row + 1 + len(from_own[1])] += gain * from_own[1]
+            jet[jets.second(variable, variable)] = jet[row] * (2 * room - 1)
+        jet[jets.second(variables, variables + 1)] = 0
+        jets.add_outer(jet, slopes := jets.gradient(jet), -slopes)
+        jet[VALUE] = largest + np.log(total)
+        return jet
+
+    def error_probability(
+        self, lower: FloatArray, upper: FloatArray, *values: Real
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the chances that a Z between these bounds is too long, and too short."""
+        *inner, long, short = values
+        start, end = (self._log_tails(bound, tuple(inner)) for bound in (lower, upper))
+        # Each part's probability is a difference of the tails that are precise on that side.
+        is_low = end[1] < start[0]
+        larger, smaller = np.where(is_low, end[1], start[0]), np.where(is_low, start[1], end[0])
+        parts = np.where(smaller < larger, larger + log1mexp(smaller - larger), -np.inf)
+        if (exact := lower == upper).any():
+            z = np.where(exact, lower, 0)
+            error = Error.at(self.family, z, values)
+            own = error.jet(1.0, 0.0)[VALUE]
+            sides = (np.where(side, own, -np.inf) for side in (error.is_long, ~error.is_long))
+            parts = np.where(exact, [self.base.log_density(z, *inner), *sides], parts)
+        parts += np.log([[1 - long - short], [long], [short]])
+        chances = np.exp(parts - parts.max(axis=0))
+        return tuple(chances[1:] / chances.sum(axis=0))
+
+    def _log_tails(self, bound: FloatArray, values: tuple[Real, ...]) -> FloatArray:
+        """Return log S and then log F, each for the sound, too long and too short records."""
+        z = np.where(np.isfinite(bound), bound, 0)
+        error = Error.at(self.family, z, values)
+        odds, is_long = error.log_odds[VALUE], error.is_long
+        outer, inner = -PARETO.value(odds), -PARETO.value(-odds)
+        sound = self.base.log_sf(z, *values), self.base.log_cdf(z, *values)
+        tails = [
+            [sound[0], np.where(is_long, outer, 0), np.where(is_long, -np.inf, inner)],
+            [sound[1], np.where(is_long, inner, -np.inf), np.where(is_long, 0, outer)],
+        ]
+        at_ends = np.log([[bound < 0], [bound > 0]], dtype=float)
+        return np.where(np.isfinite(bound), tails, at_ends)
+
+
+def _relative(jet: FloatArray, chance: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return a part's derivatives divided by the whole probability: all of them, and the first."""
+    scaled = jet * chance
+    slopes = jets.gradient(scaled)
+    jets.add_outer(scaled, slopes, jets.gradient(jet))
+    return scaled, slopes
