@@ -1,5 +1,8 @@
 """``arcsurv fit``."""
 
+import glob
+import os
+from itertools import groupby
 from typing import Any
 
 import click
@@ -16,6 +19,7 @@ from arcsurv.cli.options import (
 )
 from arcsurv.cli.outputs import check_outputs, deliver
 from arcsurv.errors import flag_for, warn
+from arcsurv.formula.syntax import pasteable
 
 EXAMPLES = """\b
 Examples:
@@ -44,6 +48,17 @@ def _starting_values(ctx: click.Context, param: click.Parameter, given: tuple[st
     if len(named) < len(given):
         raise click.BadParameter("give the numbers all in order, or all by name.")
     return {name.strip(): FINITE.convert(number, param, ctx) for name, _, number in named}
+
+
+def _unquoted(formula: str, extra: list[str]) -> str:
+    """Return the message for extra arguments, which are most often an unquoted formula's words."""
+    # The shell has put the home folder in place of ~, and the names of files in place of *.
+    signs = {os.path.expanduser("~"): "~", **dict.fromkeys(glob.glob("*"), "*")}
+    words = [word for word, _ in groupby(signs.get(each, each) for each in [formula, *extra])]
+    whole = " ".join(words)
+    if "~" not in whole or ("~" in formula and " " in formula and words[1][0] not in "+-*"):
+        return f"Got unexpected extra arguments ({' '.join(extra)})."
+    return f"The formula must be in quotes, or the shell splits it. Write {pasteable(whole)}."
 
 
 model_flags = together(
@@ -93,7 +108,7 @@ model_flags = together(
 )
 
 
-@click.command(epilog=EXAMPLES)
+@click.command(epilog=EXAMPLES, context_settings={"allow_extra_args": True})
 @click.argument("file")
 @click.argument("formula")
 @model_flags
@@ -119,6 +134,9 @@ def fit(
     standard input. FORMULA goes in quotes: "time + event ~ age + treat". A positive coefficient
     means longer survival.
     """
+    if extra := click.get_current_context().args:
+        raise click.UsageError(_unquoted(formula, extra))
+
     from arcsurv import ArcSurvReg
     from arcsurv.cli.formats import fit_result
     from arcsurv.cli.inputs import Request, files_of, size_of, training_data

@@ -102,7 +102,7 @@ def predict(
     # A few new rows cannot show that a column is text: they may all have the level 1.
     reading["text"] = [*reading["text"], *design_spec.text_columns, *_besides(identifiers, needed)]
     new = read_table(file, columns=[*needed, *identifiers], progress=progress, **reading)
-    _warn_of_missing(new[list(dict.fromkeys(needed))])
+    _warn_of_missing(new, design_spec, given)
 
     with stage("Predicting", progress):
         at = [times or quantiles] if times or quantiles else []
@@ -136,12 +136,18 @@ def _besides(names: list[str], others: list[str]) -> list[str]:
     return [name for name in names if fold(name) not in map(fold, others)]
 
 
-def _warn_of_missing(new: "pd.DataFrame") -> None:
-    missing = new.isna()
+def _warn_of_missing(new: "pd.DataFrame", design_spec: Any, given: float | str | None) -> None:
+    import pandas as pd
+
+    from arcsurv.formula.table import Source
+
+    lacking = design_spec.missing(Source(new).table(design_spec.columns))
+    lacking |= {given: new[given].isna().to_numpy()} if isinstance(given, str) else {}
+    missing = pd.DataFrame(lacking, new.index)
     if len(rows := new.index[missing.any(axis=1)]):
         warn(
             f"No prediction for {counted(len(rows), 'row')} ({listed(rows)}), where a value of "
-            f"{listed(new.columns[missing.any()])} is missing."
+            f"{listed(missing.columns[missing.any()])} is missing."
         )
 
 

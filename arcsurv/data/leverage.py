@@ -9,6 +9,8 @@ import numpy as np
 from scipy import special
 
 from arcsurv.arrays import FloatArray
+from arcsurv.formula.dates import looks_like_dates
+from arcsurv.formula.defining_rows import stateless_parts
 from arcsurv.formula.design_spec import DesignSpec
 from arcsurv.formula.expression import Expression
 from arcsurv.formula.factors import Factor, Numbers
@@ -123,6 +125,15 @@ def _variables(design_spec: DesignSpec, table: Table) -> list[Factor]:
         if isinstance(values, Numbers) and values.width == 1:
             variables.setdefault(factor.expression.columns, factor)
         elif isinstance(values, Numbers):
-            for name in set(factor.expression.columns) - set(design_spec.text_columns):
-                variables.setdefault((name,), Factor(Expression.of_column(name), [], None))
+            for each in _under_spline(factor.expression, design_spec, table):
+                variables.setdefault(each.columns, Factor(each, [], None))
     return list(variables.values())
+
+
+def _under_spline(spline: Expression, design_spec: DesignSpec, table: Table) -> list[Expression]:
+    """Return a spline's columns or, where those may be dates or have gaps, its input."""
+    columns = [table.columns[name] for name in spline.columns]
+    if spline.absorbs_missing or any(c.dtype.kind == "M" or looks_like_dates(c) for c in columns):
+        return stateless_parts(spline)
+    names = [name for name in spline.columns if name not in design_spec.text_columns]
+    return [Expression.of_column(name) for name in names]

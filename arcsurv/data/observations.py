@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from arcsurv.arrays import BoolArray, FloatArray
-from arcsurv.data.sample import RowCounts
-from arcsurv.errors import ArcSurvError
-from arcsurv.formula.model_formula import ModelFormula, columns_of
+from arcsurv.data.dropped import describe_dropped
+from arcsurv.data.sample import DroppedRows, RowCounts
+from arcsurv.errors import ArcSurvError, option
+from arcsurv.formula.model_formula import ModelFormula
 from arcsurv.formula.response import check_times
 from arcsurv.formula.table import Source, Table, as_column, as_numbers, is_duration
 
@@ -31,10 +32,14 @@ class RowOptions:
 
     def __post_init__(self) -> None:
         if self.missing not in ("drop", "raise"):
-            raise ArcSurvError(f"missing= must be 'drop' or 'raise', not {self.missing!r}.")
+            raise ArcSurvError(
+                f"{option('missing')} must be 'drop' or 'raise', not {self.missing!r}."
+            )
         bound = self.zero_bound_number
         if bound is not None and not (isinstance(bound, Real) and 0 < float(bound) < np.inf):
-            raise ArcSurvError(f"zero_bound= must be a time above 0, not {self.zero_bound!r}.")
+            raise ArcSurvError(
+                f"{option('zero_bound')} must be a time above 0, not {self.zero_bound!r}."
+            )
 
     @property
     def zero_bound_number(self) -> Any:
@@ -70,24 +75,37 @@ def complete_rows(
     source: Source, formula: ModelFormula, options: RowOptions
 ) -> tuple[Table, BoolArray, dict[str, int]]:
     """Return the rows with nothing missing, which they are, and what the others lack."""
-    table = source.table(formula.columns)
+    table, complete, counts = _find_complete(
+        source.table(formula.columns), source, formula, options
+    )
+    return table.take(complete), complete, counts
+
+
+def _find_complete(
+    table: Table, source: Source, formula: ModelFormula, options: RowOptions
+) -> tuple[Table, BoolArray, dict[str, int]]:
+    """Add the per-row arguments to a table; return it, its complete rows and what others lack."""
+    table = Table(dict(table.columns), table.labels)
     lacking = formula.response.incomplete(table)
-    needed = columns_of([*formula.covariates, *filter(None, [formula.cluster])])
-    lacking |= {name: rows for name in needed if (rows := table.missing([name])).any()}
+    for name, rows in formula.missing(table).items():
+        lacking[name] = lacking.get(name, False) | rows
     for argument, given in options.per_row.items():
         series, label = source.aligned(given, argument), options.label(argument)
         # Long identifiers would merge if they passed through floats.
         is_cluster = argument == "cluster"
         column = series.to_numpy(object, copy=True) if is_cluster else as_column(series, label)
         table.columns[f"{argument}="] = column
-        lacking[label] = _unidentified(series) if is_cluster else pd.isna(column)
+        rows = _unidentified(series) if is_cluster else pd.isna(column)
+        lacking[label] = lacking.get(label, False) | rows
     complete = np.ones(len(table), dtype=bool)
     for name, rows in lacking.items():
         if options.missing == "raise":
-            table.refuse(rows, f"{name!r} is missing", "Fill it in, or pass missing='drop'.")
+            table.refuse(
+                rows, f"{name!r} is missing", f"Fill it in, or pass {option('missing', 'drop')}."
+            )
         complete &= ~rows
     counts = {name: int(np.count_nonzero(rows)) for name, rows in lacking.items() if rows.any()}
-    return table.take(complete), complete, counts
+    return table, complete, counts
 
 
 def _unidentified(identifiers: pd.Series) -> BoolArray:
@@ -99,9 +117,19 @@ def _unidentified(identifiers: pd.Series) -> BoolArray:
     return missing | identifiers.isin(blanks).to_numpy() if blanks else missing
 
 
-def observe(source: Source, formula: ModelFormula, options: RowOptions) -> Observations:
-    """Read and check everything about the rows but their covariates."""
-    table, kept, lacking = complete_rows(source, formula, options)
+def observe(
+    source: Source, formula: ModelFormula, options: RowOptions, table: Table | None = None
+) -> Observations:
+    """Read and check everything about the rows but their covariates.
+
+    ``table`` holds the formula's columns, if they have already been taken from the source.
+    """
+    table = source.table(formula.columns) if table is None else table
+    table, kept, lacking = _find_complete(table, source, formula, options)
+    dropped = DroppedRows()
+    if lacking:
+        dropped = describe_dropped(formula.response, table, ~kept)
+        table = table[kept]
     parts, in_days = _times(table, formula, options)
     lower, upper = parts["lower"], parts["upper"]
     weightless = np.zeros(len(table), dtype=bool)
@@ -121,7 +149,7 @@ def observe(source: Source, formula: ModelFormula, options: RowOptions) -> Obser
     table.refuse(
         (upper == 0) & keep,
         f"An event has {formula.response.time_label!r} equal to 0, where no family has density,",
-        "Pass zero_bound= (--zero-bound) a time by which those events surely happened, such as "
+        f"Pass {option('zero_bound')} a time by which those events surely happened, such as "
         "half the recording unit, to left-censor them there.",
     )
     row_counts = RowCounts(
@@ -131,6 +159,7 @@ def observe(source: Source, formula: ModelFormula, options: RowOptions) -> Obser
         never_at_risk=int(np.count_nonzero(never_at_risk)),
         zero_bounded=int(np.count_nonzero(at_zero & keep)),
         missing_by_column=lacking,
+        dropped=dropped,
     )
     if not keep.all():
         parts = {name: values[keep] for name, values in parts.items()}

@@ -3,13 +3,15 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from arcsurv.data.dropped import dropped_rows_warning
 from arcsurv.data.leverage import FEWEST_DISTINCT, Leverage
 from arcsurv.data.observations import Observations, RowOptions, observe
 from arcsurv.data.sample import RowCounts, Sample
-from arcsurv.errors import ArcSurvError, counted, warn
+from arcsurv.errors import ArcSurvError, counted, option, warn
 from arcsurv.formula.design_spec import Covariates, DesignSpec
+from arcsurv.formula.expression import require_row_wise
 from arcsurv.formula.model_formula import ModelFormula
-from arcsurv.formula.pitfalls import likely_mistakes
+from arcsurv.formula.pitfalls import likely_mistakes, parts_without_effect
 from arcsurv.formula.table import Source, Table
 
 
@@ -29,7 +31,13 @@ class Recipe:
     ) -> tuple["Recipe", Sample, RowCounts]:
         """Return the recipe that a table defines, with its sample and row counts."""
         _refuse_conflicts(formula, options)
-        observed = observe(source, formula, options)
+        for text in formula.right_sides:
+            for message in parts_without_effect(text):
+                warn(message)
+        table = source.table(formula.columns)
+        formula = formula.with_date_orders([formula.evident_date_orders(table)])
+        observed = observe(source, formula, options, table)
+        del table
         require_rows(observed.row_counts)
         design_spec, covariates = DesignSpec.learn(formula, observed.table)
         for message in likely_mistakes(formula, observed.table):
@@ -39,14 +47,17 @@ class Recipe:
             leverage = Leverage.learn(design_spec, observed.table, observed.parts.get("frequency"))
             if not leverage.scales:
                 warn(
-                    "resist_leverage=True discounts no row: no covariate is continuous, with at "
-                    f"least {FEWEST_DISTINCT} distinct values."
+                    f"{option('resist_leverage', True)} discounts no row: no covariate is "
+                    f"continuous, with at least {FEWEST_DISTINCT} distinct values."
                 )
         recipe = cls(formula, options, design_spec, leverage, observed.in_days)
-        return recipe, *recipe._finish(observed, covariates)
+        sample, row_counts = recipe._finish(observed, covariates)
+        warn_of_dropped_rows(row_counts, sample)
+        return recipe, sample, row_counts
 
     def apply(self, data: Any) -> tuple[Sample, RowCounts]:
         """Return the sample and row counts of another piece of the same table."""
+        require_row_wise(self.formula.response.parts.values())
         observed = observe(Source(data), self.formula, self.options)
         return self._finish(observed, self.design_spec.covariates(observed.table))
 
@@ -57,6 +68,12 @@ class Recipe:
         if self.leverage:
             sample = replace(sample, leverage=self.leverage.weights(observed.table))
         return sample, sample.count(observed.row_counts)
+
+
+def warn_of_dropped_rows(row_counts: RowCounts, sample: Sample) -> None:
+    """Warn if the rows with missing values are unlike the sample, or are most of the data."""
+    if message := dropped_rows_warning(row_counts, sample):
+        warn(message)
 
 
 def require_rows(row_counts: RowCounts) -> None:
@@ -83,7 +100,7 @@ def _refuse_conflicts(formula: ModelFormula, options: RowOptions) -> None:
     for argument, expression in in_formula.items():
         if expression and argument in options.per_row:
             raise ArcSurvError(
-                f"The {argument} is in the formula and in {argument}=. Give it once."
+                f"The {argument} is in the formula and in {option(argument)}. Give it once."
             )
 
 

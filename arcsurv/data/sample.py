@@ -2,13 +2,27 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from operator import add
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from arcsurv.arrays import FloatArray, Real
 from arcsurv.formula.design_spec import Covariates
 from arcsurv.formula.table import Table
+
+
+class DroppedRows(NamedTuple):
+    """The outcomes of the rows with missing values, as sums that add over the pieces of a table."""
+
+    labels: tuple[Any, ...] = ()
+    without_outcome: int = 0
+    events: int = 0
+    censored: int = 0
+    #: How many have a time above 0, with the sum of the logs and of their squares.
+    times: int = 0
+    log_sum: float = 0
+    log_squares: float = 0
 
 
 @dataclass(frozen=True)
@@ -29,11 +43,15 @@ class RowCounts:
     left_censored: float = 0
     interval_censored: float = 0
     missing_by_column: dict[str, int] = field(default_factory=dict)
+    #: Only for the warning at the time of the fit, and so not saved.
+    dropped: DroppedRows = field(default=DroppedRows(), compare=False, repr=False)
 
     def __add__(self, other: "RowCounts") -> "RowCounts":
         by_column = Counter(self.missing_by_column) + Counter(other.missing_by_column)
-        counts = [getattr(self, f.name) + getattr(other, f.name) for f in fields(self)[:-1]]
-        return replace(RowCounts(*counts), missing_by_column=dict(by_column))
+        counts = [getattr(self, f.name) + getattr(other, f.name) for f in fields(self)[:-2]]
+        dropped = DroppedRows(*map(add, self.dropped, other.dropped))
+        dropped = dropped._replace(labels=dropped.labels[:6])
+        return replace(RowCounts(*counts), missing_by_column=dict(by_column), dropped=dropped)
 
     @property
     def used(self) -> int:

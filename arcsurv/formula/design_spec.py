@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arcsurv.arrays import FloatArray
+from arcsurv.arrays import BoolArray, FloatArray
 from arcsurv.errors import ArcSurvError, listed
+from arcsurv.formula.dates import looks_like_dates
 from arcsurv.formula.design import Design
-from arcsurv.formula.factors import Factor, Levels
-from arcsurv.formula.model_formula import ModelFormula, columns_of
-from arcsurv.formula.table import Table, is_duration, is_text
+from arcsurv.formula.expression import add_missing, columns_of, require_row_wise
+from arcsurv.formula.factors import Factor
+from arcsurv.formula.model_formula import ModelFormula
+from arcsurv.formula.table import Column, Table, is_duration, is_text
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,9 @@ class DesignSpec:
             for holds in (is_text, is_duration)
         )
         factors = [factor for design in (*designs.values(), offsets) for factor in design.factors]
-        unrepeatable = tuple(each.expression.text for each in factors if not _row_wise(each, table))
+        unrepeatable = tuple(
+            each.expression.text for each in factors if not each.expression.is_row_wise
+        )
         spec = cls(designs, offsets, text, unrepeatable, durations)
         return spec, _covariates(matrices, offset_matrix)
 
@@ -87,16 +91,38 @@ class DesignSpec:
         """The columns that new data must have."""
         return columns_of([factor.expression for factor in self.factors])
 
+    @property
+    def date_orders(self) -> dict[str, set[str]]:
+        """The order of day and month that each column of text dates showed in training."""
+        return {name: {order} for f in self.factors for name, order in f.expression.date_orders}
+
+    def missing(self, table: Table) -> dict[str, BoolArray]:
+        """Return, for each column, the rows that have no covariates because it is missing."""
+        self._require_like_training(table)
+        found: dict[str, BoolArray] = {}
+        for factor in self.factors:
+            rows = factor.expression.missing(table, factor.states)
+            add_missing(found, factor.expression, rows, table)
+        return found
+
+    def complete(self, table: Table) -> BoolArray:
+        """Return the rows that have covariates."""
+        return ~np.any([np.zeros(len(table), dtype=bool), *self.missing(table).values()], axis=0)
+
     def covariates(self, table: Table) -> Covariates:
         """Return the covariates of complete rows."""
-        if self.unrepeatable:
-            raise ArcSurvError(
-                f"{listed(self.unrepeatable)} depends on all the rows together, so it would mean "
-                "something else for other rows. Use center() or scale(), or make it a column."
-            )
-        for name in self.columns if len(table) else ():
+        self._require_like_training(table)
+        matrices = {name: design.matrix(table) for name, design in self.designs.items()}
+        return _covariates(matrices, self.offsets.matrix(table))
+
+    def _require_like_training(self, table: Table) -> None:
+        require_row_wise(factor.expression for factor in self.factors)
+        for name in self.columns:
             column = table.columns[name]
-            if is_text(column) != (name in self.text_columns):
+            # Dates may come as text in one table and as dates in another.
+            if is_text(column) != (name in self.text_columns) and not self._is_date(name, column):
+                if pd.isna(column).all():
+                    continue
                 was, now = ("numbers", "text") if is_text(column) else ("text", "numbers")
                 raise ArcSurvError(
                     f"Column {name!r} held {was} when the model was fitted, but now holds {now}: "
@@ -107,37 +133,12 @@ class DesignSpec:
                     f"Column {name!r} holds timedeltas, but the model was fitted to numbers of "
                     "unknown unit. Give numbers in that unit."
                 )
-        matrices = {name: design.matrix(table) for name, design in self.designs.items()}
-        return _covariates(matrices, self.offsets.matrix(table))
+
+    def _is_date(self, name: str, column: Column) -> bool:
+        users = [each.expression for each in self.factors if name in each.expression.columns]
+        is_dated = all(name in each.date_columns or each.calls("date") for each in users)
+        return is_dated and (column.dtype.kind == "M" or looks_like_dates(column))
 
 
 def _covariates(designs: dict[str, FloatArray], offsets: FloatArray) -> Covariates:
     return Covariates(designs, offsets.sum(0) if len(offsets) else None)
-
-
-def _row_wise(factor: Factor, table: Table) -> bool:
-    """Try whether rows keep their values when evaluated apart. The allow-list guarantees it."""
-    if not factor.expression.unsafe_parts():
-        return True
-
-    def numbers(rows: Table) -> FloatArray:
-        values = factor.values(rows)
-        return np.array([values.codes] if isinstance(values, Levels) else values.encode(False))
-
-    def alone(place: int) -> Table:
-        row = table[[place]]
-        for name, column in row.columns.items():
-            if isinstance(column, pd.Categorical):
-                row.columns[name] = column.remove_unused_categories()
-        return row
-
-    together = numbers(table)
-    tried = {
-        *np.linspace(0, len(table) - 1, 8).astype(int),
-        together[0].argmin(),
-        together[0].argmax(),
-    }
-    try:
-        return all(np.allclose(numbers(alone(p))[:, 0], together[:, p]) for p in tried)
-    except ArcSurvError:
-        return False

@@ -42,7 +42,7 @@ def plain_event_column(response: Response) -> str | None:
     event = response.parts.get("event")
     if event is None or len(event.columns) != 1:
         return None
-    node = syntax.resolve(event.text, event.columns)
+    node = event.tree
     while True:
         match node:
             case syntax.ColumnReference():

@@ -12,7 +12,15 @@ from arcsurv.arrays import FloatArray, IntArray
 from arcsurv.errors import ArcSurvError, listed
 from arcsurv.formula.expression import Expression
 from arcsurv.formula.functions import Categories
-from arcsurv.formula.table import Column, Table, as_numbers, is_text, occurring_levels
+from arcsurv.formula.syntax import spelt
+from arcsurv.formula.table import (
+    Column,
+    Table,
+    as_numbers,
+    is_text,
+    occurring_levels,
+    to_numbers_advice,
+)
 from arcsurv.formula.terms import MOST_COLUMNS, too_many_columns
 
 # Text with more distinct numbers than this is a measurement that was read wrongly.
@@ -97,11 +105,13 @@ class Factor:
         columns = {"": value.values} if isinstance(value, Categories) else value
         numbers = {suffix: as_numbers(column, label) for suffix, column in columns.items()}
         for column in numbers.values():
-            table.refuse(
-                ~np.isfinite(column),
-                f"{label!r} is infinite or undefined",
-                "Correct or remove those rows; under a logarithm, values must be above 0.",
-            )
+            if not (finite := np.isfinite(column)).all():
+                self.expression.require_defined(column, table)
+                table.refuse(
+                    ~finite,
+                    f"{label!r} is infinite or undefined",
+                    "Correct or remove those rows; under a logarithm, values must be above 0.",
+                )
         return Numbers(numbers)
 
     def _codes(self, values: pd.Categorical, table: Table) -> IntArray:
@@ -138,7 +148,7 @@ def evaluate(
         return Categories(pd.Categorical(column), contrasts, value.levels)
     if isinstance(value, dict):
         return {f"[{key}]": np.asarray(column) for key, column in value.items()}
-    if np.ndim(value) == 2 and len(value) == len(table):
+    if not expression.is_column and np.ndim(value) == 2 and len(value) == len(table):
         names = getattr(getattr(value, "__formulaic_metadata__", None), "column_names", None)
         columns = np.asarray(value).T
         return {f"[{n}]": c for n, c in zip(names or range(len(columns)), columns, strict=True)}
@@ -152,7 +162,7 @@ def _levels(expression: Expression, value: Categories) -> tuple[Any, ...]:
     # An infinite value is no level, so its rows are refused by name.
     levels = [each for each in occurring_levels(column) if each not in (np.inf, -np.inf)]
     if value.contrasts is None and is_text(column):
-        _refuse_numbers_as_text(expression.label, levels)
+        _refuse_numbers_as_text(expression, levels)
     if len(levels) > MOST_COLUMNS:
         raise too_many_columns(f"{expression.label!r} has {len(levels):,} levels")
     if value.levels is not None:
@@ -168,7 +178,9 @@ def _levels(expression: Expression, value: Categories) -> tuple[Any, ...]:
     return tuple(levels)
 
 
-def _refuse_numbers_as_text(name: str, levels: list[Any]) -> None:
+def _refuse_numbers_as_text(expression: Expression, levels: list[Any]) -> None:
+    name = expression.label
+    text = spelt(name) if expression.is_column else name
     if len(levels) <= _MOST_NUMERIC_LEVELS:
         return
     numeric = pd.to_numeric(pd.Series(levels).str.replace(",", "."), errors="coerce").notna()
@@ -176,7 +188,7 @@ def _refuse_numbers_as_text(name: str, levels: list[Any]) -> None:
         words = [level for level, is_number in zip(levels, numeric, strict=True) if not is_number]
         raise ArcSurvError(
             f"{name!r} holds numbers stored as text{f', and also {listed(words)}' if words else ''}"
-            f". Convert it with pandas.to_numeric, or write C({name}) if they really are levels."
+            f". {to_numbers_advice()}, or write C({text}) if they really are levels."
         )
 
 

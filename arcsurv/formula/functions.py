@@ -1,7 +1,10 @@
 """The functions that a formula can call."""
 
+import ast
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -9,7 +12,9 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
 from arcsurv.errors import ArcSurvError
-from arcsurv.formula.table import as_days, dtype_kind
+from arcsurv.formula import dates, operations
+from arcsurv.formula.operations import keeping_units, number, time_kind
+from arcsurv.formula.syntax import called_name, dotted_name
 
 MOST_BASIS_FUNCTIONS = 100
 
@@ -41,9 +46,7 @@ def _strata(first: Any, *others: Any) -> Categories:
 
 def _measured(x: Any) -> Any:
     """Return a transform's input as floats: timedeltas in days, whatever unit stores them."""
-    if dtype_kind(x) == "M":
-        raise ValueError("dates have no natural zero, so subtract one of them first")
-    return np.asarray(as_days(x) if dtype_kind(x) == "m" else x, dtype=float)
+    return np.asarray(number(x), dtype=float)
 
 
 def _on_numbers(transform: Callable[..., Any]) -> Callable[..., Any]:
@@ -82,44 +85,132 @@ CATEGORISING: dict[str, Callable[..., Any]] = {
     "factor": _categories,
     "strata": _strata,
 }
-_ELEMENTWISE = ("abs", "sqrt", "exp", "exp2", "expm1", "log2", "log10", "log1p", "floor", "ceil")
+ELEMENTWISE = ("abs", "sqrt", "exp", "exp2", "expm1", "log2", "log10", "log1p", "floor", "ceil")
 CONTRASTS = {name: TRANSFORMS[name] for name in ("Treatment", "Sum", "Poly", "Helmert", "Diff")}
+_KEEP_UNITS = ("absolute", "floor", "ceil", "trunc", "rint", "minimum", "maximum", "fmin", "fmax")
+
+
+def _ufunc(function: np.ufunc) -> Callable[..., Any]:
+    """Let one of NumPy's elementwise functions take truth values, dates and durations."""
+    if function.__name__ in _KEEP_UNITS:
+        return keeping_units(function)
+    return lambda *values, **options: function(*map(number, values), **options)
+
+
+def _round(x: Any, decimals: int = 0) -> Any:
+    return keeping_units(partial(np.round, decimals=int(decimals)))(x)
+
+
+def _duration(count: float, unit: str) -> pd.Timedelta:
+    """Return np.timedelta64(count, unit), where a year ('Y') or month ('M') has its mean length."""
+    unit_length: Any = np.timedelta64(1, unit)  # type: ignore[call-overload]
+    return count * pd.Timedelta(unit_length.astype("m8[us]"))
+
+
+def _to_datetime(x: Any, format: str | None = None, dayfirst: bool | None = None) -> Any:
+    return dates.date(x, format or (None if dayfirst is None else "dmy" if dayfirst else "mdy"))
+
+
+def _astype(column: Any, dtype: Any) -> Any:
+    """Convert durations by way of days: the unit that stores them differs between tables."""
+    return (number(column) if time_kind(column) and dtype != "str" else column).astype(dtype)
+
+
+def _replace(column: Any, *arguments: Any, **options: Any) -> Any:
+    return column.astype(object).replace(*arguments, **options).infer_objects()
+
+
+def _nonzero(x: Any) -> Any:
+    return operations.compare(operator.ne, x, 0)
+
 
 FUNCTIONS: dict[str, Any] = {
     **STATEFUL,
     **CATEGORISING,
     **CONTRASTS,
-    **{name: getattr(np, name) for name in _ELEMENTWISE},
+    **{name: _ufunc(getattr(np, name)) for name in ELEMENTWISE},
     "I": TRANSFORMS["I"],
-    "exp10": TRANSFORMS["exp10"],
+    "exp10": _on_numbers(TRANSFORMS["exp10"]),
     "log": _log,
     "offset": TRANSFORMS["I"],
     "cluster": TRANSFORMS["I"],
+    "date": dates.date,
+    # These stand in for NumPy's and pandas' own, to follow the rules for missing values and days.
+    "np.where": operations.where,
+    "np.select": operations.select,
+    "np.isin": operations.is_in,
+    "np.clip": keeping_units(np.clip),
+    "np.round": _round,
+    "np.isnan": pd.isna,
+    "np.isnat": pd.isna,
+    "np.logical_and": lambda *x: operations.logic(operator.and_, *map(_nonzero, x)),
+    "np.logical_or": lambda *x: operations.logic(operator.or_, *map(_nonzero, x)),
+    "np.timedelta64": _duration,
+    "np.datetime64": dates.date,
+    "pd.Timedelta": pd.Timedelta,
+    "pd.Timestamp": dates.date,
+    "pd.to_datetime": _to_datetime,
+    **{f"pd.{name}": getattr(pd, name) for name in ("isna", "notna", "isnull", "notnull")},
 }
+METHODS: dict[str, Any] = {
+    ".fillna": operations.fill_missing,
+    ".combine_first": operations.fill_missing,
+    ".where": lambda column, cond, other=np.nan: operations.where(cond, column, other),
+    ".mask": lambda column, cond, other=np.nan: operations.where(cond, other, column),
+    ".isin": operations.is_in,
+    ".between": operations.between,
+    ".clip": keeping_units(pd.Series.clip),
+    ".astype": _astype,
+    ".map": lambda column, *how: column.astype(object).map(*how).infer_objects(),
+    ".replace": _replace,
+    **{
+        f".{name}": partial(operations.compare, getattr(operator, name))
+        for name in ("eq", "ne", "lt", "le", "gt", "ge")
+    },
+}
+#: Python's names that are types, and not columns, in x.astype().
+TYPES = ("int", "float", "bool", "str")
 MODULES = {"np": np, "contr": TRANSFORMS["contr"]}
-#: What to write for R's functions that are not here.
-FOR_R_FUNCTION = {
-    "as.factor": "C(x)",
-    "as.numeric": "the column alone, converted with pandas.to_numeric",
-    "relevel": "C(x, Treatment('level'))",
-    "cut": "C(np.digitize(x, [50, 65]))",
-    "ns": "cr(x, df=4)",
-    "pspline": "cr(x, df=4), which has no penalty",
-    "pmin": "np.minimum(x, y)",
-    "pmax": "np.maximum(x, y)",
-    "ifelse": "np.where(test, yes, no)",
+# Any other function is missing wherever one of its arguments is.
+_TAKE_MISSING = {
+    *("np.where", "np.select", "np.isin", "np.isnan", "np.isnat", "np.isfinite", "np.fmin"),
+    *("np.fmax", "np.logical_and", "np.logical_or", "np.nan_to_num", "np.nanmin", "np.nanmax"),
+    *("np.nansum", "np.nanmean", "pd.isna", "pd.notna", "pd.isnull", "pd.notnull"),
+    *(".isna", ".notna", ".isnull", ".notnull", ".fillna", ".combine_first", ".where", ".mask"),
+    *(".isin", ".between", ".replace", ".ffill", ".bfill", ".interpolate"),
 }
 
-_NUMPY = (
-    *_ELEMENTWISE,
-    *("log", "cbrt", "square", "power", "sign", "round", "sin", "cos", "tan", "tanh", "arcsinh"),
-    *("minimum", "maximum", "clip", "where", "isin", "digitize", "pi", "e", "inf"),
-)
-# Names that run no other code, and whose result for a row depends on that row alone.
-SAFE_NAMES = frozenset(
-    {
-        *FUNCTIONS,
-        *(f"np.{name}" for name in _NUMPY),
-        *(f"contr.{name}" for name in ("treatment", "SAS", "sum", "poly", "helmert", "diff")),
-    }
-)
+
+def named(name: str) -> Any:
+    """Return the function or constant with this name, such as 'log' or 'np.pi'."""
+    if name in FUNCTIONS:
+        return FUNCTIONS[name]
+    module, *path = name.split(".")
+    found = reduce(getattr, path, MODULES[module])
+    return _ufunc(found) if isinstance(found, np.ufunc) else found
+
+
+def method(name: str) -> Callable[..., Any]:
+    """Return a method such as '.fillna' or '.str.lower' as a function of its column."""
+
+    def call(owner: Any, *arguments: Any, **options: Any) -> Any:
+        return operator.attrgetter(name[1:])(owner)(*arguments, **options)
+
+    return METHODS.get(name, call)
+
+
+def takes_missing(node: ast.AST) -> bool:
+    """Return whether a node is a call that can have a value though an argument is missing."""
+    if not isinstance(node, ast.Call):
+        return False
+    fills = any(each.arg in ("na", "fill_value") for each in node.keywords)
+    if called_name(node) == ".map":
+        return any(map(makes_missing, ast.walk(node)))
+    return fills or called_name(node) in _TAKE_MISSING
+
+
+def makes_missing(node: ast.AST) -> bool:
+    """Return whether a node declares values missing: np.nan, or x.where() with no other value."""
+    if isinstance(node, ast.Call) and called_name(node) in (".where", ".mask"):
+        return len(node.args) + len(node.keywords) == 1
+    return dotted_name(node) == "np.nan"

@@ -10,10 +10,9 @@ import pandas as pd
 from arcsurv.arrays import BoolArray, FloatArray
 from arcsurv.errors import ArcSurvError, counted, listed
 from arcsurv.formula import syntax
-from arcsurv.formula.expression import Expression
+from arcsurv.formula.expression import Expression, add_missing
 from arcsurv.formula.table import Column, Table, as_numbers, is_text
 
-_BOUNDS = ("lower", "upper")
 _EVENT_WORDS = {"yes": 1, "no": 0, "true": 1, "false": 0, "1": 1, "0": 0}
 _FORMS = (
     'Write "time + event", "time", "Interval(lower, upper)", "Surv(time, status)" or '
@@ -39,6 +38,8 @@ class Response:
     #: Surv() takes 1/2 status codes, as in R. A table in pieces settles this for all of them.
     from_surv: bool = False
     coded_one_two: bool | None = None
+    #: The rest of the formula, for messages that suggest another left side.
+    right_side: str = "..."
 
     @classmethod
     def read(cls, text: str, available: Collection[str] | None) -> "Response":
@@ -54,20 +55,6 @@ class Response:
                 if len(bounds) != 2:
                     raise ArcSurvError(f"Interval() takes a lower and an upper bound. {_FORMS}")
                 nodes = dict(zip(("lower", "upper"), bounds, strict=True))
-            case ast.BinOp(left=ast.BinOp(op=ast.Add()) as inner, op=ast.Add()) if (
-                inner.col_offset == tree.col_offset
-            ):
-                raise ArcSurvError(
-                    f"The left side {text.strip()!r} has three parts. Put the time's own "
-                    'arithmetic in brackets, as in "(a + b) + event".'
-                )
-            case ast.BinOp(left=ast.BinOp(op=ast.Add()) as inner, op=ast.Sub()) if (
-                inner.col_offset == tree.col_offset
-            ):
-                raise ArcSurvError(
-                    f"The left side {text.strip()!r} would be read as one uncensored time. Put "
-                    'the event in brackets, as in "time + (status - 1)", or the time in I().'
-                )
             case ast.BinOp(op=ast.Add()):
                 nodes = {"time": tree.left, "event": tree.right}
             case ast.Compare() | ast.Tuple() | ast.BinOp(op=ast.BitAnd() | ast.BitOr()):
@@ -91,17 +78,28 @@ class Response:
         """What to call the time in messages and on axes."""
         return self.parts["time"].label if "time" in self.parts else "time"
 
+    def with_event(self, event: str, time: str | None = None) -> str:
+        """Return the whole formula with another event, in quotes, for a message."""
+        time = time or self.parts["time"].text
+        if self.from_surv:
+            entry = [self.parts["entry"].text] if "entry" in self.parts else []
+            kind = ["type='left'"] if self.left_censored else []
+            left = f"Surv({', '.join([*entry, time, event, *kind])})"
+        else:
+            left = f"{syntax.as_operand(time)} + {syntax.as_operand(event)}"
+        return syntax.pasteable(f"{left} ~ {self.right_side}")
+
     def incomplete(self, table: Table) -> dict[str, BoolArray]:
         """Return, for each column, the rows that cannot be used because it is missing."""
-        bounds = {r: table.missing(p.columns) for r, p in self.parts.items() if r in _BOUNDS}
-        required = [c for r, p in self.parts.items() if r not in _BOUNDS for c in p.columns]
-        rows = {name: table.missing([name]) for name in required}
-        if "lower" in bounds:
-            rows[self.parts["lower"].columns[0]] = bounds["lower"] & bounds["upper"]
-        elif "code" in self.parts:
-            is_interval = np.asarray(self.parts["code"].column(table) == 3)
-            rows[self.parts["upper"].columns[0]] = bounds["upper"] & is_interval
-        return rows
+        missing = {role: part.missing(table) for role, part in self.parts.items()}
+        if "lower" in missing:
+            missing["lower"] &= missing.pop("upper")
+        elif "code" in missing:
+            missing["upper"] &= np.asarray(self.parts["code"].column(table) == 3)
+        found: dict[str, BoolArray] = {}
+        for role, rows in missing.items():
+            add_missing(found, self.parts[role], rows, table)
+        return found
 
     def uses_code_two(self, table: Table) -> bool:
         """Return whether a Surv() status of 2 occurs, which means that 1 is censored."""
@@ -144,10 +142,11 @@ class Response:
     ) -> FloatArray:
         part = self.parts[role]
         bound = as_numbers(times[role], part.label)
-        lacking = table.missing(part.columns)
-        if not part.is_column:
+        lacking = part.missing(table)
+        for call in part.calls("np.where") if lacking.any() else ():
+            # A missing bound is an open one, which a row of unknown status must not pass for.
             table.refuse(
-                lacking & ~np.isnan(bound),
+                lacking & part.part(call.args[0]).missing(table),
                 f"{part.text!r} makes a bound out of a missing value",
                 "Remove those rows, or compute the bound as a column of the data.",
             )
@@ -165,19 +164,25 @@ class Response:
         )
         return code
 
+    def statuses(self, table: Table) -> Column:
+        """Return the event column as numbers, which are NaN for a word that is not yes or no."""
+        column = self.parts["event"].column(table)
+        if not is_text(column):
+            is_whole = column.dtype.kind in "bi"
+            return column if is_whole else as_numbers(column, self.parts["event"].label)
+        words = [str(level).strip().lower() for level in column.categories]
+        # The last entry serves the code -1, of a missing value.
+        return np.array([*(_EVENT_WORDS.get(w, np.nan) for w in words), np.nan])[column.codes]
+
     def _events(self, table: Table, time: FloatArray) -> BoolArray:
-        part = self.parts["event"]
-        column = part.column(table)
-        if is_text(column):
-            words = [str(level).strip().lower() for level in column.categories]
-            status = np.array([_EVENT_WORDS.get(word, np.nan) for word in words])[column.codes]
-        else:
-            status = column if column.dtype.kind in "bi" else as_numbers(column, part.label)
+        status = self.statuses(table)
         one_two = self.uses_code_two(table) if self.coded_one_two is None else self.coded_one_two
         event = status == 1 + one_two
         valid = event | (status == int(one_two))
         if valid.all():
             return event
+        column = self.parts["event"].column(table)
+        self.parts["event"].require_defined(column, table)
         raise self._unclear_event(pd.Series(column), valid, time, table)
 
     def _unclear_event(
@@ -188,12 +193,14 @@ class Response:
         if len(counts) > 3 and np.isin(time, (0, 1, 2)).all():
             return ArcSurvError(
                 f"{self.time_label!r} looks like the event and {name!r} like the time, so they are "
-                f'the wrong way round. The time comes first: "{name} + {self.time_label} ~ ...".'
+                "the wrong way round. The time comes first: "
+                f"{self.with_event(self.parts['time'].text, time=part.text)}."
             )
         if len(counts) > 3 and status.dtype.kind in "if" and (status >= time).all():
+            formula = f"Interval({self.parts['time'].text}, {part.text}) ~ {self.right_side}"
             return ArcSurvError(
                 f"{name!r} looks like an upper bound of the time, not like the event. For "
-                f'interval censoring write "Interval({self.time_label}, {name}) ~ ...".'
+                f"interval censoring write {syntax.pasteable(formula)}."
             )
         held = [f"{value!r} ({counted(count, 'row')})" for value, count in counts[:8].items()]
         if set(counts.index) == {0, 1, 2}:
@@ -201,11 +208,12 @@ class Response:
             valid = (status != counts[[0, 2]].idxmin()).to_numpy()
         # A guess at the event's value could reverse the outcome, so only R's 1/2 gets one.
         value = "2" if set(counts.index) == {1, 2} else "..."
+        formula = self.with_event(f"{syntax.as_operand(part.text)} == {value}")
         return ArcSurvError(
             f"{name!r} holds {', '.join(held)}{', ...' if len(counts) > 8 else ''}, so it is "
             "unclear what marks an event: use 0/1, true/false or yes/no. The first other value is "
             f"in the row labelled {listed(table.labels[~valid][:1])}. Or give the value that means "
-            f'the event happened, as in "{self.time_label} + ({part.text} == {value}) ~ ...".'
+            f"the event happened, as in {formula}."
         )
 
 

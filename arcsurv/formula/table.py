@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from arcsurv.arrays import BoolArray, FloatArray
-from arcsurv.errors import ArcSurvError, counted, listed, suggestion
+from arcsurv.errors import ArcSurvError, advice, counted, listed, option, suggestion
 from arcsurv.floats import widen
 
 # A NumPy array of float64, int64, bool, datetimes or timedeltas, or a pandas Categorical.
@@ -236,6 +236,14 @@ def is_duration(column: Column) -> bool:
     return isinstance(column, np.ndarray) and column.dtype.kind == "m"
 
 
+def to_numbers_advice() -> str:
+    """Return how to make numbers of a column that holds text."""
+    return advice(
+        "Correct any words, and convert the column with pandas.to_numeric",
+        f"Correct any words, or make them missing with {option('na_values')}",
+    )
+
+
 def as_numbers(column: Column, name: str) -> FloatArray:
     """Return a column as floats, with timedeltas in days."""
     if is_text(column):
@@ -244,7 +252,8 @@ def as_numbers(column: Column, name: str) -> FloatArray:
         shown = listed(words if len(words) else levels)
         raise ArcSurvError(
             f"{name!r} must be numbers, but holds the text {shown}. "
-            "Correct those values, and convert the column with pandas.to_numeric."
+            f"{to_numbers_advice()}. If they are dates, subtract the date on which the clock "
+            'starts, as in "(end - start) + event ~ x".'
         )
     if is_duration(column):
         return as_days(column)

@@ -1,9 +1,8 @@
 """The right side of a formula, as terms made of expressions."""
 
-import ast
 import keyword
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, TypeAlias
@@ -13,7 +12,7 @@ from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.algos.tokenize import tokenize
 
-from arcsurv.errors import ArcSurvError
+from arcsurv.errors import ArcSurvError, option
 from arcsurv.formula import syntax
 from arcsurv.formula.expression import Expression
 
@@ -24,6 +23,9 @@ _SPECIALS = ("offset", "strata", "cluster")
 # Even in backticks, formulaic takes columns of these names for the intercept, '.' or Python.
 _RESERVED = ("1", ".", *keyword.kwlist)
 _ALIASES = {name: f"_reserved_{place}_" for place, name in enumerate(_RESERVED)}
+
+#: The + or - between two terms, and not the sign of a number or of its exponent.
+SIGNS = r"(?<![-+*/:<>=])(?<![-+*/:<>=] )(?<!\b\d[eE])(?<!\.\d\d[eE])[-+]"
 
 # The factors that are multiplied; the intercept has none.
 Term: TypeAlias = tuple[Expression, ...]
@@ -41,26 +43,31 @@ def too_many_columns(cause: str) -> ArcSurvError:
     """Return the error for a design that is too wide."""
     return ArcSurvError(
         f"{cause}, and a model may have at most {MOST_COLUMNS:,} columns. Merge rare levels or "
-        "drop interactions; if a factor identifies subjects or sites, pass it as cluster=."
+        "drop interactions; if a factor identifies subjects or sites, pass it as "
+        f"{option('cluster')}."
     )
 
 
 def read_right_side(text: str, available: Collection[str] | None, dot: list[str]) -> RightSide:
     """Parse a right side, in which '.' stands for the columns in ``dot``."""
     specials: dict[str, list[Expression]] = {name: [] for name in _SPECIALS}
-    syntax.refuse_r_functions(text)
+    if available is not None and is_sum_of_names(text):
+        # The commonest formula needs no parser, which takes as long as a small fit.
+        names = dict.fromkeys(name.strip() for name in text.split("+"))
+        if len(names) < MOST_COLUMNS and all(name in available for name in names):
+            return RightSide(((), *((Expression.of_column(name),) for name in names)), specials)
     terms = []
     for name, alias in _ALIASES.items():
         text = text.replace(f"`{name}`", f"`{alias}`")
     for parsed in _parse(text, [_ALIASES.get(name, name) for name in dot]):
         term = tuple(_expression(each, available) for each in parsed.factors if each.expr != "1")
-        names = [name for name in map(_called, term) if name in _SPECIALS]
-        if names and len(term) > 1:
+        called = [name for name in map(_called, term) if name in _SPECIALS]
+        if called and len(term) > 1:
             raise ArcSurvError(
-                f"{names[0]}() cannot be part of the interaction {parsed}. Add it alone."
+                f"{called[0]}() cannot be part of the interaction {parsed}. Add it alone."
             )
-        if names:
-            specials[names[0]].append(term[0])
+        if called:
+            specials[called[0]].append(term[0])
         else:
             terms.append(term)
     if len(terms) > MOST_COLUMNS:
@@ -72,6 +79,40 @@ def read_right_side(text: str, available: Collection[str] | None, dot: list[str]
     return RightSide(tuple(terms), specials)
 
 
+def is_sum_of_names(text: str) -> bool:
+    """Return whether a side is names joined by +, and nothing else."""
+    return all(syntax.is_plain_name(name.strip()) for name in text.split("+"))
+
+
+def bracketed(text: str) -> str | None:
+    """Return what is inside, if the whole text is in one pair of brackets."""
+    text = text.strip()
+    return text[1:-1] if re.fullmatch(r"\(_*\)", syntax.top_level(text)) else None
+
+
+def term_texts(text: str) -> list[list[str]]:
+    """Return the text of each factor of each term but the intercept, or none if that fails."""
+    try:
+        terms = [[each for each in term.factors if each.expr != "1"] for term in _parse(text, [])]
+    except ArcSurvError:
+        return []
+    return [
+        [f.expr if f.eval_method.value == "python" else syntax.spelt(f.expr) for f in term]
+        for term in terms
+        if term
+    ]
+
+
+def summands(text: str) -> Iterator[tuple[str, str, str]]:
+    """Yield the text before, the sign and the text of each part of a sum, in brackets or not."""
+    pieces = ["", "+", *syntax.split(text, SIGNS)]
+    for place in range(2, len(pieces), 2):
+        yield "".join(pieces[2 : place - 1]), pieces[place - 1], pieces[place].strip()
+        for operand in syntax.split(pieces[place], r"[*:/]+")[::2]:
+            if inner := bracketed(operand):
+                yield from summands(inner)
+
+
 def bare_names(text: str) -> list[str]:
     """Return the names in a right side that stand outside any call."""
     return [t.token for t in tokenize(text) if t.kind.value == "name" and t.token != "."]
@@ -81,7 +122,6 @@ def _parse(text: str, dot: list[str]) -> SimpleFormula:
     context = {"__formulaic_variables_available__": dot}
     try:
         tokens = list(tokenize(text))
-        _refuse_powers_of_one_term(tokens)
         _refuse_subtracted_offsets(tokens)
         if any(set(each.token) & set("*:/%") for each in tokens if each.kind.value == "operator"):
             tree = DefaultFormulaParser().get_ast(text, context=context)
@@ -97,18 +137,6 @@ def _parse(text: str, dot: list[str]) -> SimpleFormula:
     if not isinstance(formula, SimpleFormula):
         raise ArcSurvError("The right side has several parts. Join its terms with +, not |.")
     return formula
-
-
-def _refuse_powers_of_one_term(tokens: list[Any]) -> None:
-    """In formula algebra age**2 is age:age, which is age; nobody who writes it means that."""
-    for place, (base, operator) in enumerate(pairwise(tokens)):
-        if base.token == ")" and place >= 2 and tokens[place - 2].token == "(":
-            base = tokens[place - 1]
-        if operator.token == "**" and base.token not in (")", "."):
-            raise ArcSurvError(
-                f"In a formula ^ and ** cross terms, so a power of {base.token} is just "
-                f"{base.token}. For its square write I({base.token}**2), or poly({base.token}, 2)."
-            )
 
 
 def _refuse_subtracted_offsets(tokens: list[Any]) -> None:
@@ -160,5 +188,4 @@ def _expression(factor: Any, available: Collection[str] | None) -> Expression:
 
 
 def _called(expression: Expression) -> str | None:
-    tree = None if expression.is_column else syntax.parse(expression.text)
-    return syntax.dotted_name(tree.func) if isinstance(tree, ast.Call) else None
+    return None if expression.is_column else syntax.called_name(expression.tree)

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from arcsurv.data.observations import RowOptions, complete_rows, observe
-from arcsurv.data.recipe import Recipe, require_rows
+from arcsurv.data.recipe import Recipe, require_rows, warn_of_dropped_rows
 from arcsurv.data.sample import RowCounts, Sample
 from arcsurv.errors import ON_COMMAND_LINE, ArcSurvError, advice
 from arcsurv.fitting.training import TrainingData
@@ -153,6 +153,8 @@ def read_partitions(
     needed = _only(data, [*formula.columns, *options.columns])
     frames: Partitions[pd.DataFrame] = Partitions(needed.to_delayed())
 
+    if any(needed.dtypes[key].kind in "OU" for key in needed if str(key) in formula.date_columns):
+        formula = formula.with_date_orders(frames.map(partial(_date_orders, formula)))
     sizes, has_code_two = zip(*frames.map(partial(_survey, formula, options)), strict=True)
     formula = replace(formula, response=replace(formula.response, coded_one_two=any(has_code_two)))
     share = SAMPLE_ROWS / max(sum(sizes), SAMPLE_ROWS)
@@ -166,6 +168,7 @@ def read_partitions(
     # Only now can the discounted rows be counted.
     row_counts = reduce(add, pieces.map(itemgetter(1))) if recipe.leverage else draw.row_counts
     at_hand = sample.take(slice(len(draw.random)))
+    warn_of_dropped_rows(row_counts, at_hand)
     return (
         recipe,
         TrainingData.prepare(at_hand, recipe.design_spec.names, pieces.transformed(itemgetter(0))),
@@ -180,6 +183,10 @@ def _only(data: Any, names: list[str]) -> Any:
         if name not in keys:
             raise no_such_column(name, keys)
     return data[[keys[name] for name in dict.fromkeys(names)]]
+
+
+def _date_orders(formula: ModelFormula, frame: pd.DataFrame) -> dict[str, set[str]]:
+    return formula.evident_date_orders(Source(frame).table(formula.date_columns))
 
 
 def _survey(formula: ModelFormula, options: RowOptions, frame: pd.DataFrame) -> tuple[int, bool]:

@@ -9,7 +9,9 @@ from scipy import sparse
 from arcsurv.arrays import FloatArray
 from arcsurv.data.observations import RowOptions
 from arcsurv.data.recipe import Recipe
-from arcsurv.errors import ArcSurvError, counted, import_extra, listed
+from arcsurv.errors import ArcSurvError, counted, import_extra, listed, warn
+from arcsurv.formula.design_spec import DesignSpec
+from arcsurv.formula.event_names import means_no_event
 from arcsurv.formula.model_formula import ModelFormula, sides
 from arcsurv.formula.table import Source, as_column, as_numbers
 from arcsurv.formula.terms import MOST_COLUMNS, too_many_columns
@@ -117,6 +119,12 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         self.__dict__.pop("results_", None)
         features = self._features(X, reset=True)
         data, left, weight = _joined(features, y, sample_weight)
+        if means_no_event(name := str(_event_and_time(y)[0].name)):
+            warn(
+                f"A 1 or True in {name!r} is taken for an event, though its name says the "
+                f"opposite. If it means censored, give y[{name!r}] == 0 in its place, and in "
+                "either case call it 'event'."
+            )
         text = f"{left} ~ {self._right_side()}"
         model = _Model(
             text,
@@ -131,7 +139,7 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
             text, model._other_formulas, list(data), [*filter(None, [weight])]
         )
         used = [name for name in formula.columns if name in features]
-        _refuse_missing(features, used)
+        _refuse_missing(features, formula)
         _refuse_leak(features, used, data[formula.response.parts["time"].label])
         weights: dict[str, Any] = {}
         if weight:
@@ -145,7 +153,7 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         """Return each row's median time. Larger means longer survival, unlike a risk score."""
         check_is_fitted(self)
         features = self._features(X, reset=False)
-        _refuse_missing(features, self.results_._analysis.design_spec.columns)
+        _refuse_missing(features, self.results_._analysis.design_spec)
         return self.results_.predict_median(features)["estimate"].to_numpy(copy=True)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
@@ -157,9 +165,10 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         analysis, features = self.results_._analysis, self._features(X, reset=False)
         data, _, weight = _joined(features, y, sample_weight)
         formula = ModelFormula.read(*self._formula)
-        _refuse_missing(features, [name for name in formula.columns if name in features])
+        _refuse_missing(features, analysis.design_spec)
         per_row = {"freq_weights": weight} if weight else {}
         options = RowOptions(per_row, analysis.spec.zero_bound)
+        formula = formula.with_date_orders([analysis.design_spec.date_orders])
         recipe = Recipe(formula, options, analysis.design_spec, None, analysis.spec.in_days)
         sample, row_counts = recipe.apply(data)
         if not row_counts.subjects:
@@ -257,12 +266,14 @@ def _event_and_time(y: Any) -> tuple[pd.Series, pd.Series]:
     return (first, second) if is_event[0] else (second, first)
 
 
-def _refuse_missing(features: pd.DataFrame, used: list[str]) -> None:
+def _refuse_missing(features: pd.DataFrame, model: ModelFormula | DesignSpec) -> None:
     """Dropping such rows would score rival models on different ones."""
-    table = Source(features).table(used)
-    for name in used:
+    table = Source(features).table(name for name in model.columns if name in features)
+    if isinstance(model, ModelFormula):
+        model = model.with_date_orders([model.evident_date_orders(table)])
+    for name, rows in model.missing(table).items():
         table.refuse(
-            table.missing([name]),
+            rows,
             f"{name!r} is missing (NaN)",
             "Put an imputer before the model in a Pipeline, or leave those rows out.",
         )

@@ -155,7 +155,7 @@ def _decode_fit(saved: dict[str, Any], bases: dict[str, Any], design_spec: Desig
 def _encode_design(design: Design) -> dict[str, Any]:
     factors = [
         {
-            **_pick(factor.expression, ("text", "columns")),
+            **_pick(factor.expression, ("text", "columns", "date_orders")),
             "levels": factor.levels,
             "states": factor.states,
         }
@@ -168,7 +168,7 @@ def _encode_design(design: Design) -> dict[str, Any]:
 def _decode_design(saved: dict[str, Any]) -> Design:
     factors = tuple(
         Factor(
-            Expression(str(each["text"]), tuple(map(str, each["columns"]))),
+            Expression.from_saved(each),
             [_decode_state(state) for state in each["states"]],
             None if each["levels"] is None else tuple(each["levels"]),
         )

@@ -97,7 +97,7 @@ class Predictor:
     def covariates(self, source: Source) -> tuple[Covariates, BoolArray]:
         """Return the covariates of the rows that can be predicted, and which rows those are."""
         table = source.table(self.design_spec.columns)
-        known = ~table.missing(table.columns)
+        known = self.design_spec.complete(table)
         covariates = self.design_spec.covariates(table.take(known))
         if (lost := self.fit.undetermined(covariates)).any():
             warn(

@@ -138,7 +138,7 @@ def test_events_at_zero_and_missing_values(run, refused, veteran):
     figures = strict(result.stdout)
     assert result.stderr.startswith("Warning: 136 rows used")
     assert (figures["nobs"], figures["n_dropped"]) == (136, 1)
-    assert "--missing 'drop'" in refused("fit", "v.csv", FORMULA, "--missing=raise")
+    assert "--missing drop" in refused("fit", "v.csv", FORMULA, "--missing=raise")
 
 
 def test_repeated_reader_flags(run, veteran):
