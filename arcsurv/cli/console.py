@@ -11,7 +11,6 @@ from typing import Any
 
 import click
 
-from arcsurv.cli.wording import for_the_command
 from arcsurv.errors import ON_COMMAND_LINE, ArcSurvError, ArcSurvWarning
 
 FAILED, NOT_CONVERGED, INTERRUPTED = 1, 3, 130
@@ -27,7 +26,7 @@ def plain_messages() -> Iterator[None]:
     def show(warning: Warning | str, *_: Any, **__: Any) -> None:
         if str(warning) not in said:
             said.add(str(warning))
-            say(f"Warning: {for_the_command(str(warning))}")
+            say(f"Warning: {warning}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", ArcSurvWarning)
@@ -40,7 +39,7 @@ def plain_messages() -> Iterator[None]:
             say("Interrupted.")
             raise click.exceptions.Exit(INTERRUPTED) from None
         except ArcSurvError as error:
-            say(f"Error: {for_the_command(str(error))}")
+            say(f"Error: {error}")
             raise click.exceptions.Exit(FAILED) from None
         except MemoryError:
             say("Error: Out of memory. Save the data as a folder of Parquet files, and name that.")

@@ -4,7 +4,6 @@ from typing import Any
 
 import pandas as pd
 
-from arcsurv.cli.wording import for_the_command
 from arcsurv.diagnostics.findings import findings
 from arcsurv.diagnostics.fit_warnings import fit_warnings
 from arcsurv.fitting.fit import Fit
@@ -65,7 +64,7 @@ def _figures(results: ArcSurvResults) -> dict[str, Any]:
         "nobs": results.nobs,
         "n_events": results.n_events,
         "n_dropped": results.n_dropped,
-        "warnings": [for_the_command(message) for message in fit_warnings(analysis)],
+        "warnings": fit_warnings(analysis),
         "comparison": {
             name: {"error": explain(fit)}
             if fit.status.cause == "failed"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from arcsurv.errors import ArcSurvError, warn
+from arcsurv.errors import ArcSurvError, option, warn
 from arcsurv.fitting.fit import Fit
 
 COLUMNS = ["estimate", "se", "lower", "upper", "p"]
@@ -21,8 +21,8 @@ def normal_quantile(alpha: float) -> float:
     check_alpha(alpha)
     if alpha > 0.5:
         warn(
-            f"alpha={alpha:g} asks for {100 * (1 - alpha):g}% intervals. For {100 * alpha:g}% "
-            f"ones, give alpha={1 - alpha:g}."
+            f"{option('alpha', float(alpha))} asks for {100 * (1 - alpha):g}% intervals. For "
+            f"{100 * alpha:g}% ones, give {option('alpha', round(float(1 - alpha), 10))}."
         )
     return float(-special.ndtri(alpha / 2))
 

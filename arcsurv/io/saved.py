@@ -10,7 +10,7 @@ from typing import Any
 from arcsurv import __version__
 from arcsurv.data.sample import Sample
 from arcsurv.diagnostics.outliers import suspects
-from arcsurv.errors import ArcSurvError
+from arcsurv.errors import ArcSurvError, advice
 from arcsurv.fitting.training import TrainingData
 from arcsurv.formula.design_spec import Covariates
 from arcsurv.formula.table import Table
@@ -43,7 +43,7 @@ def load(path: str | os.PathLike[str]) -> Analysis:
     """Read a model, or name what is wrong with the file."""
     saved = _read_json(path)
     if not isinstance(saved, dict) or saved.get("format") != FORMAT:
-        raise ArcSurvError(f"'{path}' is not an arcsurv model. Give a file written by save().")
+        raise ArcSurvError(f"'{path}' is not an arcsurv model. {_give_a_model()}")
     _require_known(saved.get("version"), f"'{path}'")
     try:
         analysis = schema.decode(upgraded(saved["version"], saved["model"]))
@@ -85,10 +85,13 @@ def _read_json(path: str | os.PathLike[str]) -> Any:
     except (ValueError, RecursionError) as error:
         if content.strip() and b"{" not in content[:100]:
             raise ArcSurvError(
-                f"'{path}' is not an arcsurv model: it is not valid JSON. Give a file written by "
-                "save()."
+                f"'{path}' is not an arcsurv model: it is not valid JSON. {_give_a_model()}"
             ) from None
         raise _damaged(path, f"it is not valid JSON ({error})") from None
+
+
+def _give_a_model() -> str:
+    return f"Give a file written by {advice('save()', 'arcsurv fit --save')}."
 
 
 def _damaged(path: str | os.PathLike[str], cause: str) -> ArcSurvError:

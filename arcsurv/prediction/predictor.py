@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from arcsurv.arrays import BoolArray, FloatArray, Real
-from arcsurv.errors import ArcSurvError, advice, counted, listed, warn
+from arcsurv.errors import ArcSurvError, advice, counted, listed, option, warn
 from arcsurv.families.distribution import rows_of
 from arcsurv.fitting.fit import Fit
 from arcsurv.fitting.row_distributions import RowDistributions
@@ -44,7 +44,8 @@ class Predictor:
             raise ArcSurvError(
                 f"{len(source.labels):,} rows by {len(grid):,} values is {size:,} predictions "
                 f"({size * 32 / 1e9:,.1f} GB), past the limit of {MOST_PREDICTIONS:,}. Predict in "
-                "batches or at fewer times, or use distribution(new) for plain arrays."
+                "batches or at fewer times"
+                + advice(", or use distribution(new) for plain arrays.", ".")
             )
         covariates, known = self.covariates(source)
         survived = self._given(source, given)
@@ -137,7 +138,8 @@ class Predictor:
         values = self._numbers(series, "given")
         if (wrong := (values < 0) | (values == np.inf) | (np.isnan(values) & (not per_row))).any():
             raise ArcSurvError(
-                f"given= must be finite and not negative, unlike {listed(values[wrong])}."
+                f"{option('given')} must be finite and not negative, "
+                f"unlike {listed(values[wrong])}."
             )
         return values if per_row else values[0]
 

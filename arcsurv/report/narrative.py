@@ -95,15 +95,16 @@ def table_notes(analysis: Analysis) -> list[str]:
     if few and not spec.pseudo_likelihood:
         notes.append(
             f"With only {counted(spec.row_counts.events, 'event')} these intervals run short; "
-            'use conf_int(method="small-sample").'
+            + advice('use conf_int(method="small-sample").', "use --intervals small-sample.")
         )
     elif few or (spec.clusters or FEW_CLUSTERS) < FEW_CLUSTERS:
         units = "events" if few else "clusters"
-        notes.append(f"With so few {units} these intervals run short; check them with bootstrap().")
+        remedy = advice("; check them with bootstrap()", "")
+        notes.append(f"With so few {units} these intervals run short{remedy}.")
     for other in fit.close_maxima:
         notes.append(
             f"The likelihood has a second peak, {fit.llf - other.llf:.2f} lower, at "
-            f"nu = {significant(other.nu)}; see nu_path()."
+            f"nu = {significant(other.nu)}; see {advice('nu_path()', 'the plots of --report')}."
         )
     return notes
 
