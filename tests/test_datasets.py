@@ -11,6 +11,7 @@ from tests.trials import FAMILIES, PARENTS, SHAPELESS, survival
 ROWS = {
     **{"veteran": 137, "lung": 228, "gbsg": 686, "ovarian": 26},
     **{"capacitor": 64, "leuk": 33, "bcdeter": 95, "channing": 462},
+    **{"colon": 929, "rats": 300},
 }
 
 
@@ -69,6 +70,23 @@ def test_data_differ_only_by_the_fault(fault, rows, factor):
     assert fault != "long_in_arm" or faulty["arm"][struck].all()
 
 
+@pytest.mark.parametrize(("fault", "ratio"), [("long", 7), ("long_in_arm", 7), ("short", 1 / 7)])
+def test_the_factor_and_share_of_a_fault(fault, ratio):
+    clean = datasets.simulate(cure=0.3, seed=3)
+    faulty = datasets.simulate(contamination=fault, factor=7, share=0.12, cure=0.3, seed=3)
+    assert faulty["contaminated"].sum() == 24
+    expected = np.where(faulty["contaminated"], ratio, 1)
+    np.testing.assert_allclose(faulty["time"] / clean["time"], expected)
+
+
+@pytest.mark.parametrize(("cure", "expected"), [(0.3, [0.3, 0.3]), ((0, 0.5), [0, 0.5])])
+def test_the_cured_outlast_the_follow_up(cure, expected):
+    data = datasets.simulate(20_000, cure=cure, censoring=0, follow_up=1000, seed=0)
+    assert (data["time"] == 1000).equals(data["event"] == 0)
+    cured = 1 - data.groupby("arm")["event"].mean()
+    np.testing.assert_allclose(cured, expected, atol=0.015)
+
+
 @pytest.mark.parametrize(
     "options",
     [
@@ -78,6 +96,17 @@ def test_data_differ_only_by_the_fault(fault, rows, factor):
         {"shape": 0},
         {"contamination": "typos"},
         {"seed": "a"},
+        {"factor": 30},
+        {"factor": 1 / 30, "contamination": "short"},
+        {"factor": 30, "contamination": "leverage"},
+        {"share": 0.1, "contamination": "typo"},
+        {"share": 5, "contamination": "long"},
+        {"share": 0.9, "contamination": "long_in_arm"},
+        {"follow_up": 0},
+        {"cure": 1},
+        {"cure": "~ 1"},
+        {"cure": (0.1, 0.2, 0.3)},
+        {"censoring": 0, "cure": 0.3},
     ],
 )
 def test_bad_arguments(options):
