@@ -4,6 +4,7 @@ from arcsurv.errors import ArcSurvError, suggestion
 from arcsurv.families.aexp2 import SecondExponential
 from arcsurv.families.base import Family
 from arcsurv.families.gamma import Gamma, HeavyGamma
+from arcsurv.families.gengamma import GeneralisedGamma
 from arcsurv.families.symmetric import Loglogistic, Lognormal
 from arcsurv.families.tails import ARCSINH, PARETO
 from arcsurv.families.weibull import HeavyWeibull, Weibull
@@ -27,6 +28,7 @@ FAMILIES: dict[str, Family] = {
         HeavyGamma("f", True, _GAMMA, PARETO, "F"),
         Lognormal("lognormal", title="log-normal"),
         Loglogistic("loglogistic", title="log-logistic"),
+        GeneralisedGamma("gengamma", title="generalised gamma"),
     )
 }
 

@@ -10,7 +10,8 @@ LOG_2 = float(np.log(2.0))
 LOG_TINY = -600.0
 # Beyond this, 1 + exp(v) is exp(v) to machine precision.
 LINEAR = 40.0
-_STIRLING_FROM = 30.0
+# From here on, four terms of Stirling's series are exact to machine precision.
+STIRLING_FROM = 30.0
 
 
 def asinh_exp(v: Real) -> FloatArray:
@@ -31,17 +32,18 @@ def log1mexp(x: Real) -> FloatArray:
 def log_beta(a: Real, b: Real) -> FloatArray:
     """Return log B(a, b). SciPy's loses eight digits when one argument is near a million."""
     small, large = np.minimum(a, b), np.maximum(a, b)
-    safe = np.maximum(large, _STIRLING_FROM)
+    safe = np.maximum(large, STIRLING_FROM)
     log_rising_factorial = (
         (safe - 0.5) * np.log1p(small / safe)
         + small * (np.log(safe + small) - 1)
-        + (_stirling_remainder(safe + small) - _stirling_remainder(safe))
+        + (stirling_series(safe + small) - stirling_series(safe))
     )
     by_series = special.gammaln(small) - log_rising_factorial
-    return np.where(large < _STIRLING_FROM, special.betaln(a, b), by_series)
+    return np.where(large < STIRLING_FROM, special.betaln(a, b), by_series)
 
 
-def _stirling_remainder(x: Real) -> FloatArray:
+def stirling_series(x: Real) -> FloatArray:
+    """Return log Γ(x) less Stirling's approximation, for large x."""
     square = x**-2.0
     return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / x
 

@@ -1,11 +1,13 @@
-"""The twelve families in 80-digit arithmetic, from their textbook forms on the time scale.
+"""The families in 80-digit arithmetic, from their textbook forms on the time scale.
 
 Each function returns the logarithms of the density, the survival and the distribution function.
+The generalised gamma takes log ν as its Q, so every family has the same arguments and jets.
 """
 
 from itertools import count
 
 import mpmath
+import numpy as np
 
 mp = mpmath.mp.clone()
 mp.dps = 80
@@ -90,6 +92,28 @@ def lognormal(x, beta, nu):
     return mp.log(mp.npdf(w) * beta / x), *(tails if w > 0 else tails[::-1])
 
 
+def gengamma(x, beta, nu):
+    w, q = beta * mp.log(x), mp.log(nu)
+    if q == 0:
+        return lognormal(x, beta, nu)
+    k, y = q**-2, mp.exp(q * w) / q**2
+    log_pdf = mp.log(abs(q)) + k * mp.log(y) - y - mp.loggamma(k)
+    if k < 1e4:
+        tails = gamma(y, k, nu)[1:]
+        return log_pdf + mp.log(beta / x), *(tails if q > 0 else tails[::-1])
+    # mpmath's series stall here, so integrate the density outwards, over 150 units of its log.
+    side, slope = (1 if w > 0 else -1), abs((y - k) * q)
+    unit = side / (slope + mp.exp(q * w / 2))
+    area = mp.quad(
+        lambda t: mp.exp(k * q * unit * t - y * mp.expm1(q * unit * t)),
+        [0, 8, 30, 150],
+        method="gauss-legendre",
+        maxdegree=5,
+    )
+    outer = log_pdf + mp.log(abs(unit) * area)
+    return log_pdf + mp.log(beta / x), *(outer, log_complement(outer))[::side]
+
+
 FORMS = {
     "aexp": aweibull,
     "aweibull": aweibull,
@@ -103,7 +127,13 @@ FORMS = {
     "f": f,
     "lognormal": lognormal,
     "loglogistic": lambda x, beta, nu: burr(x, beta, mp.one),
+    "gengamma": gengamma,
 }
+
+
+def last(family, nu):
+    """Return the family's own value for the parameter that ν stands for here."""
+    return np.log(nu) if family.parameters[-1].name == "Q" else nu
 
 
 def logs(name, x, beta, nu):

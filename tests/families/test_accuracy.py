@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from arcsurv.distributions.family import frozen
 from arcsurv.families import FAMILIES
+from arcsurv.families.gengamma import GeneralisedGamma
 from arcsurv.families.incomplete import IncompleteFamily
 from arcsurv.families.jets import SS, SU, VALUE, ZS, S
 from tests.families import exact
@@ -34,6 +35,7 @@ def test_log_probabilities_and_quantiles(family):
     x, shape, nu = corners_and_inside(family)
     rows = [exact.logs(family.name, *point) for point in zip(x, shape, nu, strict=True)]
     log_pdf, log_sf, log_cdf = np.array(rows, float).T
+    nu = exact.last(family, nu)
     distribution = frozen(family, shape, nu, scale=1.0)
     assert_allclose(distribution.logpdf(x), log_pdf, rtol=1e-11, atol=1e-11)
     assert_allclose(distribution.logsf(x), log_sf, rtol=1e-11, atol=SMALLEST)
@@ -71,10 +73,10 @@ def test_jets(family, kind, z, width, shape, nu):
     shape **= family.has_shape
     bounds = [np.array([each]) for each in (z, width) if each is not None]
     with np.errstate(all="ignore"):
-        jet = getattr(family, f"{kind}_jet")(*bounds, shape, nu)[:, 0]
+        jet = getattr(family, f"{kind}_jet")(*bounds, shape, exact.last(family, nu))[:, 0]
     expected = np.array(exact.jet(family.name, kind, z, width, shape, nu))
     rows = [row for row in range(len(jet)) if family.has_shape or row not in (S, ZS, SS, SU)]
-    tolerance = 1e-5 if isinstance(family, IncompleteFamily) else 1e-7
+    tolerance = 1e-5 if isinstance(family, IncompleteFamily | GeneralisedGamma) else 1e-7
     assert_allclose(jet[VALUE], expected[VALUE], rtol=1e-12, atol=1e-12)
     assert_allclose(jet[rows], expected[rows], rtol=tolerance, atol=tolerance)
 

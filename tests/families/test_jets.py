@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from arcsurv.families import FAMILIES
 from arcsurv.families.jets import SS, SU, UU, VALUE, ZS, ZU, ZZ, S, U, Z
+from tests.families.exact import last
 
 STEP = 1e-4
 POINTS = np.array([-9.0, -2.0, -0.3, 0.4, 1.2, 2.5])
@@ -30,10 +31,10 @@ def allow_overflow():
 @pytest.mark.parametrize(("shape", "nu"), [(1.7, 2.5), (0.6, 0.05), (2.0, 300.0)])
 def test_gradient_and_hessian_match_finite_differences(family, kind, shape, nu):
     def jet(dz=0.0, ds=0.0, du=0.0):
-        return KINDS[kind](family, POINTS + dz, shape * np.exp(ds), nu * np.exp(du))
+        return KINDS[kind](family, POINTS + dz, shape * np.exp(ds), last(family, nu * np.exp(du)))
 
     rows = {"dz": {VALUE: Z, Z: ZZ}, "ds": {VALUE: S, Z: ZS, S: SS}}
-    if family.parent:
+    if len(family.parameters) > 1:
         rows["du"] = {VALUE: U, Z: ZU, S: SU, U: UU}
     for variable, derivatives in rows.items():
         slope = (jet(**{variable: STEP}) - jet(**{variable: -STEP})) / (2 * STEP)
@@ -43,7 +44,7 @@ def test_gradient_and_hessian_match_finite_differences(family, kind, shape, nu):
 
 @every_family
 def test_values_agree_with_jets_and_with_each_other(family):
-    shape, nu = (1.7 if family.has_shape else 1.0), 0.8
+    shape, nu = (1.7 if family.has_shape else 1.0), last(family, 0.8)
     log_sf = family.log_sf(POINTS, shape, nu)
     log_density = family.log_density(POINTS, shape, nu)
     assert_allclose(log_sf, family.sf_jet(POINTS, shape, nu)[VALUE], rtol=1e-13)
@@ -56,7 +57,7 @@ def test_values_agree_with_jets_and_with_each_other(family):
 @every_family
 @pytest.mark.parametrize("order", [-0.4, 0.5, 2.0])
 def test_moments_match_quadrature(family, order):
-    shape, nu = (3.2 if family.has_shape else 1.0), 3.5
+    shape, nu = (3.2 if family.has_shape else 1.0), last(family, 3.5)
     z = np.linspace(-70, 40, 20001)
     integral = np.trapezoid(np.exp(order * z + family.log_density(z, shape, nu)), z)
     assert_allclose(np.exp(family.log_moment(order, shape, nu)), integral, rtol=1e-10)
