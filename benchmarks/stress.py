@@ -1,4 +1,4 @@
-"""Fit many seeded data sets over all families, and account for every outcome.
+"""Fit many seeded data sets over all families and wrappers, and account for every outcome.
 
 python benchmarks/stress.py [FITS]
 """
@@ -20,13 +20,26 @@ CAUSES = [
     "no events",
     "floor",
     "shape has no finite",
+    "Q has no finite",
     "No finite estimate",
     "flat",
 ]
 
 
+# Each round of all the families takes the next of these.
+WRAPPERS = [
+    {},
+    {"cure_formula": "~ 1"},
+    {},
+    {"gross_errors": True},
+    {},
+    {"cure_formula": "~ x + arm"},
+    {"cure_formula": "~ 1", "gross_errors": True},
+]
+
+
 def case(seed):
-    """Return a family to fit, and data from any family."""
+    """Return a family and wrappers to fit, and data from any family."""
     generator = np.random.default_rng(seed)
     data = datasets.simulate(
         round(np.exp(generator.uniform(np.log(30), np.log(2000)))),
@@ -37,25 +50,33 @@ def case(seed):
         nu=generator.choice([0.5, 1, 3, np.inf]),
         seed=seed,
     )
-    return list(FAMILIES)[seed % len(FAMILIES)], data
+    turn, place = divmod(seed, len(FAMILIES))
+    wrappers = WRAPPERS[turn % len(WRAPPERS)]
+    if "cure_formula" in wrappers:
+        cured = generator.uniform(size=len(data)) < generator.choice([0, 0.2, 0.5])
+        late = data["time"].quantile(0.95) * generator.uniform(0.5, 3, len(data))
+        data = data.assign(time=data["time"].mask(cured, late), event=data["event"] * ~cured)
+    return list(FAMILIES)[place], wrappers, data
 
 
 def outcome(seed):
     """Return "regular", a named cause, or a fault in capitals."""
-    family, data = case(seed)
+    family, wrappers, data = case(seed)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("error")
         warnings.simplefilter("always", ArcSurvWarning)
         try:
-            fit = ArcSurvReg("time + event ~ x + arm", family).fit(data)
+            fit = ArcSurvReg("time + event ~ x + arm", family, **wrappers).fit(data)
         except ArcSurvError as error:
             return _cause(str(error))
         messages = " ".join(str(each.message) for each in caught)
-        parent = ArcSurvReg("time + event ~ x + arm", FAMILIES[family].at(np.inf).name).fit(data)
+        own = FAMILIES[family]
+        simpler = [own.light_tailed, *(each.source for each in own.special_cases)]
+        fits = [ArcSurvReg("time + event ~ x + arm", each.name).fit(data) for each in simpler]
     if not np.isfinite(fit.llf):
         return "NO LIKELIHOOD"
-    if fit.llf < parent.llf - 1e-6:
-        return "BELOW ITS PARENT"
+    if any(fit.llf < each.llf - 1e-6 for each in fits if each.converged):
+        return "BELOW A SPECIAL CASE"
     sound = fit.converged and np.isfinite([fit.params, fit.bse]).all()
     return "regular" if sound else _cause(messages)
 

@@ -1,11 +1,13 @@
 """Mixtures that wrap any distribution, and add parameters of their own."""
 
+from typing import Any
+
 from arcsurv.families.distribution import Distribution, TimeDistribution
 from arcsurv.wrappers.cure import Cure
 from arcsurv.wrappers.gross_errors import GrossErrors
 
 #: By their names in a saved model.
-WRAPPERS = {"cure": Cure, "gross errors": GrossErrors}
+WRAPPERS: dict[str, Any] = {"cure": Cure, "gross errors": GrossErrors}
 
 
 def wrapped(

@@ -1,4 +1,6 @@
-"""The whole likelihood's derivatives, for every family and every kind of row."""
+"""The whole likelihood's derivatives, for every family, wrapper and kind of row."""
+
+from functools import cache
 
 import numpy as np
 import pytest
@@ -6,8 +8,9 @@ from numpy.testing import assert_allclose
 
 from arcsurv import ArcSurvReg, datasets
 from arcsurv.families import FAMILIES
-from arcsurv.fitting.likelihood import Constraint
-from arcsurv.fitting.search import likelihood_of
+from arcsurv.fitting import blocks, likelihood
+from arcsurv.fitting.model import Model
+from arcsurv.wrappers import wrapped
 
 
 def every_kind_of_row():
@@ -23,37 +26,67 @@ def every_kind_of_row():
     )
 
 
-@pytest.mark.parametrize("restricted", [False, True])
-@pytest.mark.parametrize(
-    ("name", "shape_formula"),
-    [(name, None) for name in FAMILIES]
-    + [(name, "~ arm") for name, family in FAMILIES.items() if family.has_shape],
-)
-def test_gradient_and_hessian_match_finite_differences(name, shape_formula, restricted):
-    family = FAMILIES[name]
+@cache
+def training():
     model = ArcSurvReg(
         "Interval(lower, upper) ~ x + arm + offset(x * x / 9)",
-        name,
-        nu=2.0 if family.parent else None,
-        shape_formula=shape_formula,
+        "lognormal",
+        shape_formula="~ arm",
+        cure_formula="~ x",
     )
-    fit = model.fit(
-        every_kind_of_row(), entry="entry", right_truncation="limit", freq_weights="weight"
-    )
-    analysis, held = fit._analysis, Constraint("scale", np.array([[0.1, 1.0, 2.0]]), [0.3])
-    likelihood = likelihood_of(analysis.fit.model, analysis.training, held if restricted else None)
-    point = np.append(likelihood.nearest(analysis.fit.theta + 0.1), [0.4] * bool(family.parent))
-    if restricted:
-        assert held.matrix @ point[:3] == pytest.approx(0.3)
+    options = {"entry": "entry", "right_truncation": "limit", "freq_weights": "weight"}
+    return model.fit(every_kind_of_row(), **options)._analysis.training
 
-    def at(vector):
-        if family.parent:
-            return likelihood(vector[:-1], np.exp(vector[-1]))
-        return likelihood(vector, np.inf)
 
-    step = 1e-4
-    pairs = [(at(point + h), at(point - h)) for h in step * np.eye(len(point))]
+def model_and_theta(name, cure, errors, regressed):
+    bases = training().bases if regressed else {"scale": training().bases["scale"]}
+    model = Model(wrapped(FAMILIES[name], cure, errors), bases, {})
+    theta = np.random.default_rng(0).uniform(0.1, 0.5, model.size)
+    # A short scale puts many rows where the errors and the cured matter.
+    theta[model.places["scale"]] -= errors * model.constant("scale", 3.0)
+    return model, theta
+
+
+every_model = pytest.mark.parametrize(
+    ("name", "cure", "errors"),
+    [
+        (name, cure, errors)
+        for name in FAMILIES
+        for cure in (False, True)
+        for errors in (False, True)
+    ],
+)
+pytestmark = pytest.mark.filterwarnings("ignore::arcsurv.ArcSurvWarning")
+
+
+@every_model
+@pytest.mark.parametrize("regressed", [False, True])
+def test_gradient_and_hessian_match_finite_differences(name, cure, errors, regressed):
+    model, theta = model_and_theta(name, cure, errors, regressed)
+    rows = blocks.make_blocks(training().at_hand, model.bases)
+    step, here = 1e-4, likelihood.sums(model, theta, rows)
+    # Each of these directions mixes all the parameters, so any wrong entry shows.
+    directions = np.random.default_rng(1).uniform(-1, 1, (2, len(theta)))
+    pairs = [
+        [likelihood.sums(model, theta + sign * h, rows) for sign in (1, -1)]
+        for h in step * directions
+    ]
     gradient = [(up.value - down.value) / (2 * step) for up, down in pairs]
     hessian = [(up.gradient - down.gradient) / (2 * step) for up, down in pairs]
-    assert_allclose(at(point).gradient, gradient, rtol=1e-5, atol=1e-4)
-    assert_allclose(at(point).hessian, hessian, rtol=1e-5, atol=1e-3)
+    assert_allclose(directions @ here.gradient, gradient, rtol=1e-5, atol=1e-4, equal_nan=False)
+    assert_allclose(directions @ here.hessian, hessian, rtol=1e-5, atol=1e-3, equal_nan=False)
+    scores = likelihood.scores(model, theta, rows, len(training().at_hand))
+    assert_allclose(scores.sum(axis=1), here.gradient, rtol=1e-10, atol=1e-10)
+
+
+@every_model
+def test_events_and_censored_rows_sum_alike_in_one_block_or_two(name, cure, errors, monkeypatch):
+    model, theta = model_and_theta(name, cure, errors, regressed=True)
+    together = blocks.make_blocks(training().at_hand, model.bases)
+    monkeypatch.setattr(blocks, "_MERGED_ROWS", 0)
+    apart = blocks.make_blocks(training().at_hand, model.bases)
+    assert len(apart) == len(together) + 1
+    for one, other in zip(
+        *(likelihood.sums(model, theta, b) for b in (together, apart)), strict=True
+    ):
+        assert_allclose(one, other, rtol=1e-10, atol=1e-10, equal_nan=False)
