@@ -54,16 +54,23 @@ class Records:
         content = np.frombuffer(data, np.uint8)
         quotes = _enclosing_quotes(data, sep)
 
-        def unquoted(character: str, most: int, noun: str) -> IntArray:
+        def find(character: str, most: int, noun: str) -> IntArray:
             found = content == ord(character)
             limits.check_count(int(np.count_nonzero(found)), most, noun)
-            places = np.flatnonzero(found)
-            return places[np.searchsorted(quotes, places) & 1 == 0] if len(quotes) else places
+            return np.flatnonzero(found)
 
-        self.ends = unquoted("\n", limits.MAX_ROWS, "rows")
+        feeds, separators = (
+            find("\n", limits.MAX_ROWS, "rows"),
+            find(sep, limits.MAX_CELLS, "cells"),
+        )
+        quotes_before = np.searchsorted(quotes, feeds)
+        outside = quotes_before % 2 == 0
+        self.ends = feeds[outside]
         self.starts = np.append(0, self.ends[:-1] + 1)
-        separators = unquoted(sep, limits.MAX_CELLS, "cells")
-        self.widths = np.diff(np.searchsorted(separators, self.ends), prepend=0) + 1
+        # Count the separators before each row's end, less those inside quoted cells.
+        quoted = np.diff(np.searchsorted(separators, quotes))[::2]
+        quoted_before = np.append(0, quoted.cumsum())[quotes_before[outside] // 2]
+        self.widths = np.diff(np.searchsorted(separators, self.ends) - quoted_before, prepend=0) + 1
         limits.check_shape(1, int(self.widths.max()))
 
     def line(self, row: int) -> bytes:
