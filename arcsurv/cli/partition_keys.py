@@ -10,7 +10,8 @@ import pandas as pd
 
 from arcsurv.errors import warn
 from arcsurv.floats import widen
-from arcsurv.io.tables.columns import TRUTH, is_iso_date, is_written_duration
+from arcsurv.formula.table import is_written_duration
+from arcsurv.io.tables.columns import TRUTH, is_iso_date
 from arcsurv.io.tables.numerals import PATTERNS
 
 # How the writers name the folder of the rows that have no value.

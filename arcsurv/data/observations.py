@@ -14,7 +14,7 @@ from arcsurv.data.sample import DroppedRows, RowCounts
 from arcsurv.errors import ArcSurvError, option
 from arcsurv.formula.model_formula import ModelFormula
 from arcsurv.formula.response import check_times
-from arcsurv.formula.table import Source, Table, as_column, as_numbers, is_duration
+from arcsurv.formula.table import Source, Table, as_column, as_numbers, is_duration, with_durations
 
 _WEIGHTS = {"freq_weights": "frequency", "sampling_weights": "sampling"}
 _TIMEDELTAS = (datetime.timedelta, np.timedelta64)
@@ -178,6 +178,7 @@ def _times(table: Table, formula: ModelFormula, options: RowOptions) -> tuple[di
                 table.columns[f"{argument}="],
                 options.label(argument),
             )
+    times = {role: with_durations(column) for role, column in times.items()}
     lower, upper = response.bounds(table, times)
     parts = {"lower": lower, "upper": upper}
     for role in ("entry", "right_truncation"):

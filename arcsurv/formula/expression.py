@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from arcsurv.arrays import BoolArray
-from arcsurv.errors import ArcSurvError, listed
+from arcsurv.errors import ArcSurvError, advice, listed, option
 from arcsurv.formula import allow_list, dates, functions, syntax
 from arcsurv.formula.evaluation import Evaluator, date_operands, stateful_calls
 from arcsurv.formula.names import resolve
-from arcsurv.formula.table import Column, Table, as_column
+from arcsurv.formula.table import Column, Table, as_column, dtype_kind
 
 _tree = lru_cache(maxsize=256)(resolve)
 
@@ -147,6 +147,13 @@ class Expression:
                 "some values lie outside the spline's range, where it is not defined. Give it a "
                 "wider lower_bound= and upper_bound=, or use cr(), which continues in a straight "
                 "line."
+            )
+        numeric = [name for name in self.columns if dtype_kind(table.columns[name]) in ("i", "f")]
+        if "compares text with a number" in message and numeric:
+            reading = advice(f"read_table(..., text={numeric[0]!r})", option("text", numeric[0]))
+            return (
+                f"{message}. Compare {numeric[0]!r} with a number or, if its numbers are codes "
+                f"with labels (in Stata or SPSS), read the labels with {reading}."
             )
         has_remedy = ". " in message
         return f"{message}.{'' if has_remedy else ' Check the type of each column in it.'}"

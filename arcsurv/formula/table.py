@@ -1,5 +1,6 @@
 """Any supported kind of table, as columns of a few plain types."""
 
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,6 +17,10 @@ from arcsurv.floats import widen
 # A NumPy array of float64, int64, bool, datetimes or timedeltas, or a pandas Categorical.
 Column: TypeAlias = Any
 
+# As pandas and spreadsheets write them: '1 days 02:30:00' and '26:30:00'.
+is_written_duration = re.compile(
+    r"-?(?:\d{1,5} days? \+?\d\d|\d{1,6}):[0-5]\d:[0-5]\d(?:\.\d+)?", re.ASCII
+).fullmatch
 _NUMBER_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 
 
@@ -236,6 +241,15 @@ def is_duration(column: Column) -> bool:
     return isinstance(column, np.ndarray) and column.dtype.kind == "m"
 
 
+def with_durations(column: Column) -> Column:
+    """Return text such as '26:30:00' as timedeltas, and any other column as it is."""
+    levels = occurring_levels(column) if is_text(column) else []
+    if not levels or not all(is_written_duration(str(level)) for level in levels):
+        return column
+    codes = column.set_categories(levels).codes
+    return pd.to_timedelta(levels).array.take(codes, allow_fill=True).to_numpy()
+
+
 def to_numbers_advice() -> str:
     """Return how to make numbers of a column that holds text."""
     return advice(
@@ -246,7 +260,7 @@ def to_numbers_advice() -> str:
 
 def as_numbers(column: Column, name: str) -> FloatArray:
     """Return a column as floats, with timedeltas in days."""
-    if is_text(column):
+    if is_text(column := with_durations(column)):
         levels = pd.Series(column.categories)
         words = levels[pd.to_numeric(levels, errors="coerce").isna()]
         shown = listed(words if len(words) else levels)

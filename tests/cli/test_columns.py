@@ -7,6 +7,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyreadstat
 import pytest
 
 from arcsurv import ArcSurvReg
@@ -68,6 +69,31 @@ def test_a_file_with_comments_above_its_header(agrees, table):
     comments = "#Months\tDose\tGrade\n#NUMBER\tNUMBER\tSTRING\n#1\t1\t1\n"
     Path("t.txt").write_text(comments + table.to_csv(sep="\t", index=False))
     assert agrees("t.txt", "time ~ x + I(grade == 'mid')", table) == ""
+
+
+@pytest.mark.parametrize("test", ["I(sex == 'Male')", "I('Male' != sex)", "np.isin(sex, ['Male'])"])
+def test_comparing_codes_with_a_label_points_to_text(refused, agrees, table, test):
+    coded, labels = table[["time"]].assign(sex=[1, 2] * 15), {1: "Male", 2: "Female"}
+    pyreadstat.write_dta(coded, "t.dta", variable_value_labels={"sex": labels})
+    assert "--text sex" in refused("fit", "t.dta", f"time ~ {test}")
+    agrees("t.dta", f"time ~ {test}", coded.assign(sex=coded.sex.map(labels)), "--text", "sex")
+
+
+@pytest.mark.parametrize("form", ["%d.%m.%Y", "%d. %m. %Y", "%m/%d/%Y", "%d-%b-%Y", "%Y.%m.%d"])
+def test_dates_as_text_reach_the_formula(agrees, table, form):
+    start = pd.date_range("2015-03-01", periods=30)
+    table = table.assign(start=start, end=start + pd.to_timedelta(table.time * 500 // 1 + 1, "D"))
+    table.to_csv("t.csv", index=False, date_format=form)
+    assert agrees("t.csv", "(end - start) ~ x", table) == ""
+
+
+@pytest.mark.parametrize("longest", [20, 200])
+def test_hours_minutes_and_seconds_are_a_time(agrees, table, longest):
+    hours = np.linspace(1, longest, 30).astype(int)
+    written = table.assign(time=[f"{each}:30:15" for each in hours])
+    written.to_csv("t.csv", index=False)
+    table = table.assign(time=(hours + 1815 / 3600) / 24)
+    assert agrees("t.csv", "time ~ x", table) == ""
 
 
 KEYS = {

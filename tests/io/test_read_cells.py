@@ -246,3 +246,10 @@ def test_durations_as_pandas_writes_them():
 def test_a_date_can_mean_missing_however_it_is_spelt():
     read = column(["2024-01-31 00:00:00", "2099-12-31 00:00:00"], na_values="2099-12-31")
     assert values(read) == [pd.Timestamp(2024, 1, 31), None]
+
+
+def test_clock_times_are_durations_only_if_one_passes_a_day():
+    assert column(["8:30:00", "23:00:00"]).tolist() == ["8:30:00", "23:00:00"]
+    assert values(column(["8:30:00", "-", "126:00:00"])) == values(
+        pd.to_timedelta([8.5, None, 126], "h")
+    )

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from arcsurv.errors import ArcSurvError, counted, listed, option
+from arcsurv.formula.table import is_written_duration
 from arcsurv.io.tables import numerals
 from arcsurv.io.tables.cells import Cells
 from arcsurv.io.tables.layout import RawTable
@@ -28,8 +29,10 @@ TRUTH = {"true": True, "false": False}
 is_iso_date = re.compile(
     r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?P<zone> ?(?:Z|[+-]\d\d(?::?\d\d)?))?)?"
 ).fullmatch
-# As pandas writes them: '1 days 02:30:00'.
-is_written_duration = re.compile(r"-?\d{1,5} days? \+?\d\d:\d\d:\d\d(?:\.\d+)?", re.A).fullmatch
+# Written durations that cannot be times of day.
+is_long_duration = re.compile(r"-|.* day|0*(?:2[4-9]|[3-9]\d|[1-9]\d\d+):").match
+# Such as 30.03.2015, which a formula reads as a date.
+is_dotted_date = re.compile(r"\d{1,4}(\. ?| )\d\d?\1\d{1,4}\.?").fullmatch
 
 
 def typed_column(name: str, table: RawTable, options: Options) -> Any:
@@ -213,7 +216,11 @@ def _refuse_strays(cells: Cells, strays: list[Any], kind: str) -> NoReturn:
 
 def _refuse_quantities(cells: Cells, present: list[Any]) -> None:
     sample = present[:1000]
-    quantities = [value for value in sample if numerals.is_quantity(str(value))]
+    quantities = [
+        value
+        for value in sample
+        if numerals.is_quantity(str(value)) and not is_dotted_date(str(value))
+    ]
     if len(quantities) > max(MOST_QUANTITY_LEVELS, len(sample) / 2):
         example = next((v for v in quantities if not numerals.is_number(str(v))), quantities[0])
         raise ArcSurvError(
@@ -235,6 +242,7 @@ def _dates(cells: Cells, present: list[Any], table: RawTable, options: Options) 
     opening = _unless_missing(present[:1000], options)
     if any(isinstance(value, datetime.timedelta) for value in opening) or (
         2 * sum(bool(is_written_duration(str(value))) for value in opening) > len(opening)
+        and any(is_long_duration(str(value)) for value in _unless_missing(present, options))
     ):
         values = _unless_missing(present, options)
         kept: dict[Any, Any] = {v: v for v in values if isinstance(v, datetime.timedelta)}
