@@ -22,6 +22,7 @@ from arcsurv.inference.parameters import parameter_table, shape_of
 from arcsurv.inference.wald import coefficient_table
 from arcsurv.io import saved
 from arcsurv.prediction import cure, quantities
+from arcsurv.prediction.population import marginal_table
 from arcsurv.prediction.predictor import MEDIAN, Maker, Predictor
 from arcsurv.report.document import Document
 from arcsurv.report.summary import comparison, summary
@@ -259,6 +260,35 @@ class ArcSurvResults:
     def distribution(self, new: Any) -> Any:
         """Return one frozen SciPy distribution, whose parameters have an entry for each row."""
         return self._predictor().distribution(new)
+
+    def marginal(
+        self,
+        at: Any,
+        times: Any,
+        *,
+        quantity: Literal["survival", "rmst", "hazard"] = "survival",
+        contrast: Literal["difference", "ratio"] | None = None,
+        data: Any = None,
+        weights: Any = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Average a prediction over the rows, with a covariate set to each value for everyone.
+
+        Parameters
+        ----------
+        at
+            A column, for each of its levels with the reference first, or ``{column: values}``.
+        times
+            The times of the survival or hazard, or those to which the mean is restricted.
+        quantity
+            The hazard is that of the averaged survival curve.
+        contrast
+            Compare each value with the first.
+        data, weights
+            The rows to average over, with a column or array of their weights. Left out, they are
+            the training rows with the weights of the fit.
+        """
+        return marginal_table(self._analysis, at, times, quantity, contrast, data, weights, alpha)
 
     def outliers(self, alpha: float = DEFAULT_ALPHA, *, top: int | None = None) -> pd.DataFrame:
         """List the rows whose adjusted tail probability is below ``alpha``, most extreme first."""

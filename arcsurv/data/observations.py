@@ -134,7 +134,9 @@ def observe(
     lower, upper = parts["lower"], parts["upper"]
     weightless = np.zeros(len(table), dtype=bool)
     for argument in _WEIGHTS.keys() & options.per_row.keys():
-        weights = parts[_WEIGHTS[argument]] = _weights(table, argument, options.label(argument))
+        weights = parts[_WEIGHTS[argument]] = checked_weights(
+            table, argument, options.label(argument)
+        )
         weightless |= weights == 0
     if "cluster" in options.per_row:
         parts["cluster"] = table.columns["cluster="]
@@ -209,7 +211,8 @@ def _has_unit(column: Any) -> bool:
     return bool(np.any(np.isfinite(values) & (values != 0)))
 
 
-def _weights(table: Table, argument: str, label: str) -> FloatArray:
+def checked_weights(table: Table, argument: str, label: str) -> FloatArray:
+    """Return the weights that an argument gave, refusing negative and infinite ones."""
     weights = np.array(as_numbers(table.columns[f"{argument}="], label))
     table.refuse(
         (weights < 0) | (weights == np.inf),

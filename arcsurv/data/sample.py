@@ -123,6 +123,11 @@ class Sample:
         """The multiplier of each row's log-likelihood."""
         return _product(self.frequency, self.subject_weight)
 
+    @property
+    def population_weight(self) -> FloatArray | None:
+        """How many each row stands for. Leverage weights protect the fit, and count no one."""
+        return _product(self.frequency, self.sampling)
+
     def filled(self, values: FloatArray | None, default: float) -> FloatArray:
         """Return an optional part, or its default in every row."""
         return np.full(len(self), default) if values is None else values

@@ -64,6 +64,19 @@ class Expression:
         """Whether it is a column and nothing more."""
         return any(self.text in (name, syntax.quote(name)) for name in self.columns)
 
+    @property
+    def bare_column(self) -> str | None:
+        """The column that it is, perhaps declared categorical as in C(stage); otherwise None."""
+        if self.is_column:
+            return self.columns[0]
+        match self.tree:
+            case ast.Call(
+                func=ast.Name(id="C" | "factor" | "strata"),
+                args=[syntax.ColumnReference(name=name), *_],
+            ) if len(self.columns) == 1:
+                return name
+        return None
+
     @cached_property
     def label(self) -> str:
         """Its name in tables and messages."""

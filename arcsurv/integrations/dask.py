@@ -150,10 +150,9 @@ def read_partitions(
         if not isinstance(given, str):
             raise ArcSurvError(f"With a Dask DataFrame, {argument}= must be a column's name.")
     formula.require_safe("on a Dask DataFrame, whose partitions are evaluated apart")
-    needed = _only(data, [*formula.columns, *options.columns])
-    frames: Partitions[pd.DataFrame] = Partitions(needed.to_delayed())
+    frames = partitions_of(data, [*formula.columns, *options.columns])
 
-    if any(needed.dtypes[key].kind in "OU" for key in needed if str(key) in formula.date_columns):
+    if any(data.dtypes[key].kind in "OU" for key in data if str(key) in formula.date_columns):
         formula = formula.with_date_orders(frames.map(partial(_date_orders, formula)))
     sizes, has_code_two = zip(*frames.map(partial(_survey, formula, options)), strict=True)
     formula = replace(formula, response=replace(formula.response, coded_one_two=any(has_code_two)))
@@ -174,6 +173,11 @@ def read_partitions(
         TrainingData.prepare(at_hand, recipe.design_spec.names, pieces.transformed(itemgetter(0))),
         row_counts,
     )
+
+
+def partitions_of(data: Any, names: list[str]) -> Partitions[pd.DataFrame]:
+    """Return some columns of a DataFrame, in its partitions."""
+    return Partitions(_only(data, names).to_delayed())
 
 
 def _only(data: Any, names: list[str]) -> Any:

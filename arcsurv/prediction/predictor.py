@@ -115,13 +115,14 @@ class Predictor:
             return None, np.zeros(1)
         if maker is quantities.quantile and at is MEDIAN:
             return None, np.array([0.5])
-        name = "q" if maker is quantities.quantile else "times"
-        at = list(at) if isinstance(at, Iterator) else at
-        at = at[()] if isinstance(at, np.ndarray) else at
-        at = at.to_pylist() if hasattr(at, "to_pylist") else at
-        if np.asarray(at, dtype=object).ndim > 1 or not np.asarray(at, dtype=object).size:
-            raise ArcSurvError(f"{name} must be one value or a flat list of them.")
-        series = pd.Series(at if np.asarray(at, dtype=object).ndim else [at])
+        return self._checked_grid(at, "q" if maker is quantities.quantile else "times")
+
+    def times(self, times: Any) -> tuple[pd.Index, FloatArray]:
+        """Return times as they were given, and as numbers on the model's clock."""
+        return self._checked_grid(times, "times")
+
+    def _checked_grid(self, at: Any, name: str) -> tuple[pd.Index, FloatArray]:
+        series = flat_series(at, name)
         values = self._numbers(series, name)
         wrong = ~((values > 0) & (values < 1) if name == "q" else (values >= 0) & (values < np.inf))
         if wrong.any():
@@ -153,6 +154,17 @@ class Predictor:
                 "Give numbers in that unit."
             )
         return as_numbers(column, name)
+
+
+def flat_series(values: Any, name: str) -> pd.Series:
+    """Return one value, or any flat collection of them, as a Series."""
+    values = list(values) if isinstance(values, Iterator) else values
+    values = values[()] if isinstance(values, np.ndarray) else values
+    values = values.to_pylist() if hasattr(values, "to_pylist") else values
+    as_array = np.asarray(values, dtype=object)
+    if as_array.ndim > 1 or not as_array.size:
+        raise ArcSurvError(f"{name} must be one value or a flat list of them.")
+    return pd.Series(values if as_array.ndim else [values])
 
 
 class _Median:
