@@ -3,8 +3,9 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
-from math import prod
+from math import isfinite, prod
 from typing import TypeAlias
 
 import formulaic
@@ -59,13 +60,17 @@ class Design:
     @classmethod
     def learn(cls, terms: tuple[Term, ...], table: Table) -> tuple["Design", FloatArray]:
         """Return the design that these rows define, and their matrix."""
+        design = _design_of_columns(terms)
+        if design and (matrix := design._matrix_of_columns(table)) is not None:
+            return design, matrix
         places = {each: 0 for term in terms for each in term}
         places = {each: place for place, each in enumerate(places)}
         _check_size_ahead(terms, table)
         learnt = [Factor.learn(expression, table) for expression in places]
         factors, values = tuple(each[0] for each in learnt), [each[1] for each in learnt]
         labels = [":".join(each.label for each in term) or "Intercept" for term in terms]
-        crossed = [[places[each] for each in term] for term in terms]
+        crossed = tuple(tuple(places[each] for each in term) for term in terms)
+        spans = tuple(each.spans_intercept for each in values)
         for label, term in zip(labels, crossed, strict=True):
             if (width := prod(max(values[place].width, 1) for place in term)) > MOST_COLUMNS:
                 raise too_many_columns(f"The term {label!r} needs {width:,} columns")
@@ -73,7 +78,7 @@ class Design:
             factors,
             tuple(
                 DesignTerm(label, products, _names(products, factors, values))
-                for label, products in zip(labels, _full_rank(crossed, values), strict=True)
+                for label, products in zip(labels, _full_rank(crossed, spans), strict=True)
             ),
         )
         names = design.names
@@ -91,6 +96,21 @@ class Design:
         _check_cells(len(table), len(self.names))
         return self._matrix([factor.values(table) for factor in self.factors], len(table))
 
+    def _matrix_of_columns(self, table: Table) -> FloatArray | None:
+        """Copy the columns as they stand, if they are all finite numbers."""
+        if not self.terms:
+            return np.empty((0, len(table)))
+        columns = [table.columns[factor.expression.label] for factor in self.factors]
+        if any(column.dtype.kind not in "biuf" for column in columns):
+            return None
+        _check_cells(len(table), len(self.terms))
+        matrix = np.empty((len(self.terms), len(table)))
+        intercepts = len(self.terms) - len(columns)
+        for place, column in enumerate([1.0] * intercepts + columns):
+            matrix[place] = column
+        with np.errstate(all="ignore"):
+            return matrix if isfinite(matrix.sum()) else None
+
     def _matrix(self, values: Values, rows: int) -> FloatArray:
         width = len(self.names)
         _check_cells(rows, width)
@@ -107,6 +127,20 @@ class Design:
                 with np.errstate(over="ignore"):
                     row *= factor
         return matrix
+
+
+@lru_cache(maxsize=64)
+def _design_of_columns(terms: tuple[Term, ...]) -> Design | None:
+    """Return the design of a plain sum of columns, as it is if they all hold numbers."""
+    has_intercept = terms[:1] == ((),)
+    slopes = terms[has_intercept:]
+    if not all(len(t) == 1 and t[0].is_column and t[0].label != "Intercept" for t in slopes):
+        return None
+    factors = tuple(Factor(expression, [], None) for (expression,) in slopes)
+    labels = [factor.expression.label for factor in factors]
+    found = [DesignTerm(label, (((at, False),),), (label,)) for at, label in enumerate(labels)]
+    intercept = [DesignTerm("Intercept", ((),), ("Intercept",))] * has_intercept
+    return Design(factors, (*intercept, *found)) if len(set(labels)) == len(labels) else None
 
 
 def _check_cells(rows: int, width: int, bases: int = 0) -> None:
@@ -155,9 +189,11 @@ def _names(
     )
 
 
-def _full_rank(terms: list[list[int]], values: Values) -> list[tuple[Product, ...]]:
+@lru_cache(maxsize=64)
+def _full_rank(
+    terms: tuple[tuple[int, ...], ...], spans: tuple[bool, ...]
+) -> list[tuple[Product, ...]]:
     """Ask formulaic which factors must leave out a level, on a two-row stand-in for the data."""
-    spans = [each.spans_intercept for each in values]
     if not any(spans):
         return [(tuple((place, False) for place in term),) for term in terms]
     stand_in = pd.DataFrame(

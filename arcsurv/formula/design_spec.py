@@ -1,6 +1,7 @@
 """A model's covariates: learnt from the training rows, and replayed on new ones."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -58,10 +59,9 @@ class DesignSpec:
         offsets, offset_matrix = Design.learn(formula.offsets, table)
         if any(each.levels for each in offsets.factors) or len(offsets.names) > len(offsets.terms):
             raise ArcSurvError("An offset must be one number a row, as in offset(log(exposure)).")
-        text, durations = (
-            tuple(name for name in columns_of(formula.covariates) if holds(table.columns[name]))
-            for holds in (is_text, is_duration)
-        )
+        columns = {name: table.columns[name] for name in formula.covariate_columns}
+        text = tuple(name for name, column in columns.items() if is_text(column))
+        durations = tuple(name for name, column in columns.items() if is_duration(column))
         factors = [factor for design in (*designs.values(), offsets) for factor in design.factors]
         unrepeatable = tuple(
             each.expression.text for each in factors if not each.expression.is_row_wise
@@ -79,14 +79,14 @@ class DesignSpec:
         """The names of each design's columns."""
         return {name: design.names for name, design in self.designs.items()}
 
-    @property
+    @cached_property
     def factors(self) -> list[Factor]:
         """The factors of all the designs."""
         return [
             each for design in (*self.designs.values(), self.offsets) for each in design.factors
         ]
 
-    @property
+    @cached_property
     def columns(self) -> list[str]:
         """The columns that new data must have."""
         return columns_of([factor.expression for factor in self.factors])

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from functools import lru_cache
 
 from arcsurv.errors import ArcSurvError
 from arcsurv.formula import syntax
@@ -23,6 +24,7 @@ def _words(name: str) -> list[str]:
     return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
 
 
+@lru_cache(maxsize=64)
 def means_no_event(name: str) -> bool:
     """Return whether a name says that 1 is censored, as CNSR and is_alive do."""
     words = _words(name)
@@ -42,6 +44,8 @@ def plain_event_column(response: Response) -> str | None:
     event = response.parts.get("event")
     if event is None or len(event.columns) != 1:
         return None
+    if event.is_column:
+        return event.label
     node = event.tree
     while True:
         match node:

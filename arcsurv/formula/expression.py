@@ -258,7 +258,7 @@ def add_missing(
     found: dict[str, BoolArray], expression: Expression, rows: BoolArray, table: Table
 ) -> None:
     """Enter an expression's missing rows under the columns that they lack, or else its own name."""
-    if not rows.any():
+    if not np.count_nonzero(rows):
         return
     causes = {name: rows & table.missing([name]) for name in expression.columns}
     causes.setdefault(expression.label, rows & ~table.missing(expression.columns))

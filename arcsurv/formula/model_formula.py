@@ -58,6 +58,11 @@ class ModelFormula:
         return list({each: None for terms in groups for term in terms for each in term})
 
     @cached_property
+    def covariate_columns(self) -> list[str]:
+        """The columns that a prediction needs."""
+        return columns_of(self.covariates)
+
+    @cached_property
     def expressions(self) -> list[Expression]:
         """Every expression in it."""
         return [*self.response.parts.values(), *self.covariates, *filter(None, [self.cluster])]

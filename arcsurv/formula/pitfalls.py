@@ -69,7 +69,7 @@ def _without_effect(before: str, sign: str, part: str) -> Iterator[str]:
 def likely_mistakes(formula: ModelFormula, table: Table) -> Iterator[str]:
     """Yield a warning for each likely mistake that shows in the rows used."""
     outcomes = [part for role, part in formula.response.parts.items() if role != "entry"]
-    covariates = set(columns_of(formula.covariates))
+    covariates = set(formula.covariate_columns)
     for part in outcomes:
         if part.is_column and part.label in covariates:
             yield (

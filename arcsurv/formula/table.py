@@ -21,6 +21,7 @@ Column: TypeAlias = Any
 is_written_duration = re.compile(
     r"-?(?:\d{1,5} days? \+?\d\d|\d{1,6}):[0-5]\d:[0-5]\d(?:\.\d+)?", re.ASCII
 ).fullmatch
+_PLAIN_TYPES = frozenset(map(np.dtype, ("float64", "int64", "bool")))
 _NUMBER_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 
 
@@ -43,14 +44,16 @@ class Table:
 
     def missing(self, names: Iterable[str]) -> BoolArray:
         """Return the rows in which any of these columns is missing."""
-        missing = np.zeros(len(self), dtype=bool)
+        missing = None
         for name in names:
-            missing |= pd.isna(self.columns[name])
-        return missing
+            column = self.columns[name]
+            rows = np.isnan(column) if column.dtype.kind in "biuf" else pd.isna(column)
+            missing = rows if missing is None else missing | rows
+        return np.zeros(len(self), dtype=bool) if missing is None else missing
 
     def refuse(self, faulty: BoolArray, fault: str, remedy: str) -> None:
         """Raise an error that names the faulty rows, if there are any."""
-        if faulty.any():
+        if np.count_nonzero(faulty):
             where = f"{counted(faulty.sum(), 'row')} (labelled {listed(self.labels[faulty])})"
             raise ArcSurvError(f"{fault} in {where}. {remedy}")
 
@@ -60,13 +63,24 @@ class Source:
 
     def __init__(self, data: Any) -> None:
         self._data = data = _as_frame(data)
-        self._keys = list(data.column_names if _is_arrow(data) else data.columns)
+        self._keys = list(
+            data.column_names if _is_arrow(data) else np.asarray(data.columns, object)
+        )
         self.names = [str(key) for key in self._keys]
         self.labels = data.index if isinstance(data, pd.DataFrame) else pd.RangeIndex(len(data))
 
     def table(self, names: Iterable[str]) -> Table:
         """Return the named columns."""
-        return Table({name: as_column(self.series(name), name) for name in names}, self.labels)
+        return Table({name: self._column(name) for name in names}, self.labels)
+
+    def _column(self, name: str) -> Column:
+        # On a small table, making a Series of each column takes longer than all the other checks.
+        # The method that avoids it is not public, so nothing relies on its being there.
+        if self.names.count(name) == 1 and hasattr(self._data, "_get_column_array"):
+            stored = self._data._get_column_array(self.names.index(name))
+            if type(stored) is np.ndarray and stored.dtype in _PLAIN_TYPES:
+                return _read_only(stored)
+        return as_column(self.series(name), name)
 
     def series(self, name: str) -> pd.Series:
         """Return one column with its own type."""
@@ -154,14 +168,18 @@ def as_column(series: pd.Series, name: str) -> Column:
             values = series.to_numpy(float) if plain else series.to_numpy(float, na_value=np.nan)
         else:
             values = series.to_numpy(bool if dtype.kind == "b" else np.int64)
-        values = values.view()
-        values.flags.writeable = False
-        return values
+        return _read_only(values)
     if dtype.kind == "m":
         return pd.TimedeltaIndex(series).to_numpy()
     if isinstance(dtype, pd.StringDtype):
         return _with_plain_levels(pd.Categorical(series))
     return _from_objects(series.astype(object), name)
+
+
+def _read_only(values: np.ndarray) -> np.ndarray:
+    view = values.view()
+    view.setflags(write=False)
+    return view
 
 
 def _narrow_float(dtype: Any) -> Any:
