@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from arcsurv.arrays import BoolArray, FloatArray
+from arcsurv.arrays import FloatArray
 from arcsurv.data.sample import DroppedRows, RowCounts, Sample
 from arcsurv.errors import ArcSurvError, counted, listed
 from arcsurv.formula.response import Response
@@ -14,23 +14,23 @@ from arcsurv.formula.table import Table, as_numbers
 _SIGNIFICANCE = 0.001
 _ODDS_RATIO = 4.0
 _STANDARD_DEVIATIONS = 1.0
+_ENOUGH_TIMES = 50_000
 # The share of the rows that may lack the time or the event itself without a warning.
 _MOST_WITHOUT_OUTCOME = 0.1
 
 
-def describe_dropped(response: Response, table: Table, dropped: BoolArray) -> DroppedRows:
+def describe_dropped(response: Response, rows: Table) -> DroppedRows:
     """Return what is known of the outcomes of the dropped rows."""
-    rows = table[dropped]
     no_outcome = np.any([np.zeros(len(rows), bool), *response.incomplete(rows).values()], axis=0)
     try:
-        events, times = _outcomes(response, rows, response.uses_code_two(table))
+        events, times = _outcomes(response, rows)
     except ArcSurvError:
         # Rows that are dropped need not be valid.
         events = times = np.empty(0)
     return DroppedRows(tuple(rows.labels[:6]), int(no_outcome.sum()), *_sums(events, times))
 
 
-def _outcomes(response: Response, rows: Table, one_two: bool) -> tuple[FloatArray, FloatArray]:
+def _outcomes(response: Response, rows: Table) -> tuple[FloatArray, FloatArray]:
     """Return each row's event (1, 0 or NaN) and time."""
     values = {r: as_numbers(column, r) for r, column in response.times(rows).items()}
     if "lower" in values:
@@ -40,7 +40,7 @@ def _outcomes(response: Response, rows: Table, one_two: bool) -> tuple[FloatArra
     if "code" in response.parts:
         events = np.minimum(as_numbers(response.parts["code"].column(rows), "code"), 1)
     elif "event" in response.parts and not response.left_censored:
-        events = response.statuses(rows) - float(one_two)
+        events = response.statuses(rows) - float(bool(response.coded_one_two))
     else:
         events = np.ones(len(rows))
     return events, values["time"]
@@ -52,7 +52,7 @@ def _last_bound(lower: FloatArray, upper: FloatArray) -> FloatArray:
 
 def _sums(events: FloatArray, times: FloatArray) -> tuple[int, int, int, float, float]:
     logs = np.log(times[(times > 0) & (times < np.inf)])
-    counts = int(np.sum(events == 1)), int(np.sum(events == 0)), len(logs)
+    counts = int(np.count_nonzero(events == 1)), int(np.count_nonzero(events == 0)), len(logs)
     return *counts, float(logs.sum()), float(logs @ logs)
 
 
@@ -61,9 +61,9 @@ def dropped_rows_warning(row_counts: RowCounts, sample: Sample) -> str | None:
     if not row_counts.missing:
         return None
     dropped = row_counts.dropped
-    used = DroppedRows(
-        (), 0, *_sums(sample.upper < np.inf, _last_bound(sample.lower, sample.upper))
-    )
+    some = slice(None, None, len(sample) // _ENOUGH_TIMES + 1)
+    times = _last_bound(sample.lower[some], sample.upper[some])
+    used = DroppedRows((), 0, *_sums(sample.upper < np.inf, times))
     finding = _unlike_events(dropped, used) or _unlike_times(dropped, used)
     share = dropped.without_outcome / row_counts.supplied
     if not finding and dropped.without_outcome > 2 and share > _MOST_WITHOUT_OUTCOME:

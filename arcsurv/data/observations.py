@@ -72,19 +72,9 @@ class Observations:
 
 
 def complete_rows(
-    source: Source, formula: ModelFormula, options: RowOptions
-) -> tuple[Table, BoolArray, dict[str, int]]:
-    """Return the rows with nothing missing, which they are, and what the others lack."""
-    table, complete, counts = _find_complete(
-        source.table(formula.columns), source, formula, options
-    )
-    return table.take(complete), complete, counts
-
-
-def _find_complete(
     table: Table, source: Source, formula: ModelFormula, options: RowOptions
 ) -> tuple[Table, BoolArray, dict[str, int]]:
-    """Add the per-row arguments to a table; return it, its complete rows and what others lack."""
+    """Return the table with the per-row arguments, its complete rows, and what the others lack."""
     table = Table(dict(table.columns), table.labels)
     lacking = formula.response.incomplete(table)
     for name, rows in formula.missing(table).items():
@@ -125,10 +115,12 @@ def observe(
     ``table`` holds the formula's columns, if they have already been taken from the source.
     """
     table = source.table(formula.columns) if table is None else table
-    table, kept, lacking = _find_complete(table, source, formula, options)
+    table, kept, lacking = complete_rows(table, source, formula, options)
     dropped = DroppedRows()
     if lacking:
-        dropped = describe_dropped(formula.response, table, ~kept)
+        if formula.response.coded_one_two is None:
+            formula = formula.with_status_coding(formula.response.uses_code_two(table, kept))
+        dropped = describe_dropped(formula.response, table[~kept])
         table = table[kept]
     parts, in_days = _times(table, formula, options)
     lower, upper = parts["lower"], parts["upper"]

@@ -126,7 +126,7 @@ def is_row_wise(node: ast.AST) -> bool:
 def _is_row_wise_call(node: ast.Call) -> bool:
     name, method = called_name(node) or "", method_call(node)
     learnt = _LEARNT if name in ("C", "factor", *STATEFUL) else ()
-    options = {each.arg: each.value for each in node.keywords if each.arg not in learnt}
+    options = {k.arg: k.value for k in node.keywords if k.arg not in learnt or is_row_wise(k.value)}
     first, *others = [*(method[:1] if method else ()), *node.args, *options.values()] or [node.func]
     is_ufunc = name.startswith("np.") and isinstance(getattr(np, name[3:], None), np.ufunc)
     if name in _BY_ROW or (is_ufunc and getattr(np, name[3:]).signature is None):

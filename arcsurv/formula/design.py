@@ -14,7 +14,7 @@ import pandas as pd
 from formulaic.parser import types
 
 from arcsurv.arrays import FloatArray
-from arcsurv.errors import ArcSurvError
+from arcsurv.errors import ArcSurvError, advice
 from arcsurv.formula.factors import Factor, Levels, Numbers
 from arcsurv.formula.table import Table
 from arcsurv.formula.terms import MOST_COLUMNS, Term, too_many_columns
@@ -148,9 +148,13 @@ def _check_cells(rows: int, width: int, bases: int = 0) -> None:
         columns = f"{width:,} columns"
         if bases:
             columns = f"at least {columns}, with the {bases:,} that they are built from,"
+        in_pieces = advice(
+            "pass a Dask DataFrame with smaller partitions",
+            "give a folder of smaller Parquet files",
+        )
         raise ArcSurvError(
             f"{rows:,} rows by {columns} is past the limit of {MOST_CELLS:,} cells in memory. Use "
-            "fewer columns, or pass a Dask DataFrame with smaller partitions."
+            f"fewer columns, or {in_pieces}."
         )
 
 

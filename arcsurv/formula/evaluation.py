@@ -11,7 +11,7 @@ import pandas as pd
 
 from arcsurv.formula import dates, functions, operations
 from arcsurv.formula.syntax import ColumnReference, called_name, dotted_name, method_call
-from arcsurv.formula.table import Table
+from arcsurv.formula.table import Table, with_durations
 
 _OPERATORS = {
     ast.Add: partial(operations.add_or_subtract, operator.add),
@@ -117,10 +117,11 @@ class Evaluator:
 
     def _column(self, node: ColumnReference) -> pd.Series:
         column = self.table.columns[node.name]
-        series = pd.Series(column, copy=False)
-        if node in self.date_orders and dates.looks_like_dates(column):
-            return dates.as_dates(series, self.date_orders[node])
-        return series
+        if node not in self.date_orders:
+            return pd.Series(column, copy=False)
+        if dates.looks_like_dates(column):
+            return dates.as_dates(pd.Series(column), self.date_orders[node])
+        return pd.Series(with_durations(column), copy=False)
 
     @staticmethod
     def _date_part(value: Any, part: str) -> Any:

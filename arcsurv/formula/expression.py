@@ -1,6 +1,7 @@
 """One expression of a formula: its columns, its value, and the rows in which it is missing."""
 
 import ast
+import re
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -168,6 +169,8 @@ class Expression:
                 f"{message}. Compare {numeric[0]!r} with a number or, if its numbers are codes "
                 f"with labels (in Stata or SPSS), read the labels with {reading}."
             )
+        if isinstance(error, TypeError) and (found := re.search(r"\(\) (.* argument.*)", message)):
+            return f"a function in it {found[1]}. Check its arguments."
         has_remedy = ". " in message
         return f"{message}.{'' if has_remedy else ' Check the type of each column in it.'}"
 

@@ -89,6 +89,9 @@ _SPELLINGS = {
     r"(?<![\w.])(\d+)L\b": r"\1",
     r"(?<![\w.])[A-Za-z][\w.]*\$(?=[A-Za-z])": "",
     r"%in%\s*(\d+):(\d{1,3})\b": lambda at: f" in {list(range(int(at[1]), int(at[2]) + 1))}",
+    # Stata's and SAS's missing value, which in Stata is above all numbers.
+    r"([\w.]+)\s*(==|>=|(?<![<>!~*])=)\s*\.(?=\s*[&|,)])": r"pd.isna(\1)",
+    r"([\w.]+)\s*(!=|~=|\*\*=|<)\s*\.(?=\s*[&|,)])": r"pd.notna(\1)",
     "%in%": " in ",
     "%%": "%",
     "%/%": "//",

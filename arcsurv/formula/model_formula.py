@@ -104,6 +104,10 @@ class ModelFormula:
         columns = {name: table.columns[name] for name in self.date_columns}
         return {n: dates.evident_orders(c) for n, c in columns.items() if dates.looks_like_dates(c)}
 
+    def with_status_coding(self, one_two: bool) -> "ModelFormula":
+        """Return the formula with the coding of Surv()'s status fixed, as 1/2 or as 0/1."""
+        return replace(self, response=replace(self.response, coded_one_two=one_two))
+
     def with_date_orders(self, pieces: Iterable[dict[str, set[str]]]) -> "ModelFormula":
         """Return the formula with the orders that the pieces of a table show between them.
 
@@ -141,6 +145,10 @@ def _read_or_correct(
 ) -> ModelFormula:
     """Read the formula of each parameter, or else refuse them with a correction that reads."""
     texts = dict(formulas)
+    if not sides(texts["scale"])[0].strip():
+        raise ArcSurvError(
+            f'The formula {texts["scale"]!r} has no left side. Write it as "time + event ~ age".'
+        )
     corrected, reasons = _corrected(texts, available)
     if not reasons:
         try:
@@ -195,10 +203,6 @@ def _read(
     texts: dict[str, str], available: Collection[str] | None, reserved: Collection[str]
 ) -> ModelFormula:
     left, right = sides(texts["scale"])
-    if not left.strip():
-        raise ArcSurvError(
-            f'The formula {texts["scale"]!r} has no left side. Write it as "time + event ~ age".'
-        )
     response = replace(Response.read(left, available), right_side=right.strip())
     taken = {*reserved, *columns_of(response.parts.values())}
 
@@ -252,13 +256,13 @@ def _cluster(calls: list[Expression]) -> Expression | None:
 
 def _require_ordinary_terms(name: str, side: RightSide, has_strata: bool) -> None:
     argument = option(f"{name}_formula")
-    if has_strata or side.specials["strata"]:
+    if name == "shape" and (has_strata or side.specials["strata"]):
         raise ArcSurvError(
             f"{argument} takes ordinary terms only, and replaces strata(). For a {name} in each "
             f"group g as well as a slope in x, write {_as_argument(name, 'C(g) + x')}."
         )
     if any(side.specials.values()) or not side.terms:
         raise ArcSurvError(
-            f'{argument} takes ordinary terms only, such as "~ 1" or "~ treat". Put offset() and '
-            "cluster() in the main formula."
+            f'{argument} takes ordinary terms only, such as "~ 1" or "~ treat". Put offset(), '
+            "strata() and cluster() in the main formula."
         )

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from arcsurv.formula.dates import as_dates
-from arcsurv.formula.table import dtype_kind, is_text
+from arcsurv.formula.table import dtype_kind, is_text, with_durations
 
 DATE, DURATION = "M", "m"
 NO_ZERO = "dates have no natural zero, so subtract one of them first"
@@ -53,6 +53,8 @@ def number(value: Any) -> Any:
 
     Otherwise True + True would be True in NumPy, and 9**9**9 would never end in Python.
     """
+    if _is_categorical(value):
+        value = pd.Series(with_durations(value.array), value.index)
     if kind := time_kind(value):
         if kind == DATE:
             raise ValueError(NO_ZERO)
@@ -117,11 +119,12 @@ def _as_duration(days: Any) -> Any:
 
 def arithmetic(operation: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
     """Apply an operator to numbers. (end - start) / 365 is years, and no longer a duration."""
+    left, right = number(left), number(right)
     for side in (left, right):
         if _is_words(side):
             example = side if isinstance(side, str) else next(iter(side.dropna()), "")
             raise ValueError(f"it does arithmetic on text, such as {example!r}")
-    return operation(number(left), number(right))
+    return operation(left, right)
 
 
 def _condition_from(truth: Any, unknown: Any) -> Any:

@@ -58,6 +58,8 @@ def _without_effect(before: str, sign: str, part: str) -> Iterator[str]:
                 f"In {part!r} the second {factor} has no effect: a term crossed with itself is "
                 f"that term. For its square write I({factor}**2)."
             )
+    if len(factors) > 1 and "1" in factors:
+        yield f"The 1 in {part!r} has no effect. Remove it."
     for inner in filter(None, map(bracketed, factors)):
         if re.fullmatch(r"\s*([\w.()]+\s*[-+]\s*1|1\s*\+\s*[\w.()]+)\s*", syntax.top_level(inner)):
             yield (
@@ -148,7 +150,7 @@ def _words(column: Any) -> list[str]:
 
 
 def _misspelt_levels(expression: Expression, table: Table) -> Iterator[str]:
-    for name, word in _words_sought(expression):
+    for name, word in _words_sought(expression, table):
         words = _words(table.columns[name])
         if words and word.strip() and word not in words:
             yield (
@@ -157,7 +159,7 @@ def _misspelt_levels(expression: Expression, table: Table) -> Iterator[str]:
             )
 
 
-def _words_sought(expression: Expression) -> Iterator[tuple[str, str]]:
+def _words_sought(expression: Expression, table: Table) -> Iterator[tuple[str, str]]:
     for node in ast.walk(expression.tree):
         match node:
             case ast.Compare(
@@ -166,6 +168,17 @@ def _words_sought(expression: Expression) -> Iterator[tuple[str, str]]:
                 comparators=[ast.Constant(value=str(word))],
             ):
                 yield name, word
+            # A list may well hold codes that these rows lack, but not in another case.
+            case (
+                ast.Call(args=[syntax.ColumnReference(name=name), ast.List(elts=listed_words)])
+                | ast.Call(
+                    func=ast.Attribute(value=syntax.ColumnReference(name=name)),
+                    args=[ast.List(elts=listed_words)],
+                )
+            ) if syntax.called_name(node) in ("np.isin", ".isin"):
+                held = {each.casefold() for each in _words(table.columns[name])}
+                sought = [str(getattr(each, "value", "")) for each in listed_words]
+                yield from ((name, each) for each in sought if each.casefold() in held)
 
 
 def _doubtful_membership(expression: Expression, table: Table, is_covariate: bool) -> Iterator[str]:

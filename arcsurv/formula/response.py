@@ -101,11 +101,16 @@ class Response:
             add_missing(found, self.parts[role], rows, table)
         return found
 
-    def uses_code_two(self, table: Table) -> bool:
-        """Return whether a Surv() status of 2 occurs, which means that 1 is censored."""
-        if not self.from_surv or "event" not in self.parts:
+    def uses_code_two(self, table: Table, complete: BoolArray | None = None) -> bool:
+        """Return whether a Surv() status of 2 occurs, which means that 1 is censored.
+
+        A 2 in an incomplete row counts too, unless a 0 shows it to be a stray value.
+        """
+        if not self.from_surv or "event" not in self.parts or not len(table):
             return False
-        return bool(np.any(self.parts["event"].column(table) == 2))
+        status = self.statuses(table)
+        counts = True if complete is None or not np.any(status == 0) else complete
+        return bool(np.any((status == 2) & counts))
 
     def times(self, table: Table) -> dict[str, Column]:
         """Return the parts that are times, still with their own type."""

@@ -7,7 +7,7 @@ partitions in its hands.
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial, reduce
 from graphlib import CycleError, TopologicalSorter
 from itertools import chain, pairwise
@@ -155,7 +155,7 @@ def read_partitions(
     if any(data.dtypes[key].kind in "OU" for key in data if str(key) in formula.date_columns):
         formula = formula.with_date_orders(frames.map(partial(_date_orders, formula)))
     sizes, has_code_two = zip(*frames.map(partial(_survey, formula, options)), strict=True)
-    formula = replace(formula, response=replace(formula.response, coded_one_two=any(has_code_two)))
+    formula = formula.with_status_coding(any(has_code_two))
     share = SAMPLE_ROWS / max(sum(sizes), SAMPLE_ROWS)
     draw = frames.folded(partial(_draw, formula, options, share), partial(_merge, formula))
     require_rows(draw.row_counts)
@@ -194,8 +194,9 @@ def _date_orders(formula: ModelFormula, frame: pd.DataFrame) -> dict[str, set[st
 
 
 def _survey(formula: ModelFormula, options: RowOptions, frame: pd.DataFrame) -> tuple[int, bool]:
-    table = complete_rows(Source(frame), formula, options)[0]
-    return len(table), bool(len(table)) and formula.response.uses_code_two(table)
+    source = Source(frame)
+    table, complete, _ = complete_rows(source.table(formula.columns), source, formula, options)
+    return int(complete.sum()), formula.response.uses_code_two(table, complete)
 
 
 def _draw(formula: ModelFormula, options: RowOptions, share: float, frame: pd.DataFrame) -> _Draw:

@@ -135,9 +135,13 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
             cure_formula=self.cure_formula,
             gross_errors=self.gross_errors,
         )
-        formula = ModelFormula.read(
-            text, model._other_formulas, list(data), [*filter(None, [weight])]
-        )
+        try:
+            formula = ModelFormula.read(
+                text, model._other_formulas, list(data), [*filter(None, [weight])]
+            )
+        except ArcSurvError as error:
+            # A suggested formula must be a right side only, as this estimator's is.
+            raise ArcSurvError(str(error).replace(f"{left} ~ ", "")) from None
         used = [name for name in formula.columns if name in features]
         _refuse_missing(features, formula)
         _refuse_leak(features, used, data[formula.response.parts["time"].label])

@@ -108,6 +108,12 @@ def test_stating_the_order(pattern, call):
     assert_fit(fit(as_text(CLOSED, pattern), f"({time}) + dead ~ x"), PLAIN)
 
 
+@pytest.mark.parametrize("time", ["clock / 1", "I(clock + 0)", "exp(log(clock))"])
+def test_durations_written_as_clock_times(time):
+    data = TINY.assign(clock=[f"{24 * days}:00:00" for days in TINY["time"]])
+    assert_fit(fit(data, f"{time} + dead ~ x"), PLAIN)
+
+
 def test_the_last_year_settles_the_century():
     data = TINY.assign(born=[f"1/1/{year}" for year in range(40, 50)], year=range(1940, 1950))
     found = fit(data, "time + dead ~ I(date(born, 'dmy', 2000).dt.year)")

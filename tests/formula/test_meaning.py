@@ -50,6 +50,7 @@ def test_conditions_are_offered_in_brackets(left):
         "time + (dead == TRUE)",
         "time + 0 + dead",
         "time + !missing(death_day)",
+        "time + (death_day < .)",
         "ifelse(dead == 1, death_day, last_seen) + dead",
         "coalesce(death_day, last_seen) + dead",
         "max(death_day, last_seen) + dead",
@@ -109,6 +110,13 @@ def test_hints_cover_the_formula_of_any_parameter():
     warned("'- age' has no effect", DATA, shape_formula="~ x - age")
 
 
+def test_scikit_learn_is_offered_a_right_side():
+    from arcsurv.integrations.sklearn import ArcSurvRegressor
+
+    with pytest.raises(ArcSurvError, match=re.escape('Write "I(1/age)".')):
+        ArcSurvRegressor("1/age").fit(DATA[["age"]], DATA[["time", "event"]])
+
+
 @pytest.mark.parametrize("term", ["np.sqrt(age, x)", "exp(x, age)", "np.clip(x, 0, 1, age)"])
 def test_an_extra_argument_is_not_taken_for_the_output(term):
     with pytest.raises(ArcSurvError, match=r"takes \d arguments?, not \d. Remove the others"):
@@ -125,6 +133,8 @@ def test_an_extra_argument_is_not_taken_for_the_output(term):
         ("x*x", "For its square write I(x**2)"),
         ("arm + x:x", "For its square write I(x**2)"),
         ("x + arm + x", "'x' is in the formula twice"),
+        ("x:1", "The 1 in 'x:1' has no effect"),
+        ("np.isin(g, ['a', 'B', 'z'])", "looks for 'B', which 'g' never holds"),
         ("(age - 1)", "write I(age - 1)"),
         ("age/w", "For the ratio write I(age/w)"),
         ("log(age)/w + x", "For the ratio write I(log(age)/w)"),
@@ -181,6 +191,7 @@ VETERAN = datasets.load("veteran")
         "np.maximum.accumulate(karno)",
         "np.isin(karno, age + 4)",
         "karno.isin(age)",
+        "scale(karno, center=age)",
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*looks among the values of all the rows")

@@ -180,6 +180,14 @@ def test_dropping_that_depends_on_the_outcome_is_warned_of(data, formula, messag
     warned(message, data, formula)
 
 
+def test_a_status_of_one_stays_censored_when_every_two_is_dropped():
+    with (
+        pytest.raises(ArcSurvError, match="no events"),
+        pytest.warns(ArcSurvWarning, match="0% are"),
+    ):
+        fit(TINY.assign(x=TINY["x"].where(TINY["dead"] == 0)), "Surv(time, dead + 1) ~ x")
+
+
 def test_the_ordinary_gaps_of_a_real_study_get_no_warning():
     lung = datasets.load("lung")
     found = ArcSurvReg("Surv(time, status) ~ . - inst", "weibull").fit(lung)
