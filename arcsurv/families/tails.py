@@ -63,14 +63,17 @@ class ArcsinhTail(Tail):
     def bend(self, v: Real) -> Bend:
         clipped = np.minimum(v, LINEAR)
         sinh = np.exp(clipped)
-        sech_squared = 1 / (1 + sinh * sinh)
-        tanh = sinh * np.sqrt(sech_squared)
+        square = sinh * sinh
+        cosh_squared = 1 + square
+        cosh, sech_squared = np.sqrt(cosh_squared), 1 / cosh_squared
+        tanh = sinh / cosh
         curvature = tanh * sech_squared
         return Bend(
-            value=np.arcsinh(sinh) + np.maximum(v - LINEAR, 0),
+            # This is asinh, whose own routine would work out cosh again.
+            value=np.log1p(sinh + square / (1 + cosh)) + np.maximum(v - LINEAR, 0),
             slope=tanh,
             curvature=curvature,
-            log_slope=clipped + 0.5 * np.log(sech_squared),
+            log_slope=clipped - np.log(cosh),
             log_slope_d1=sech_squared,
             log_slope_d2=-2 * tanh * curvature,
         )

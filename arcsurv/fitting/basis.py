@@ -5,6 +5,7 @@ come to light on the way.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -62,10 +63,10 @@ class Basis:
         """The number of working coordinates."""
         return self.matrix.shape[1]
 
-    @property
+    @cached_property
     def aliased(self) -> BoolArray:
         """Which columns are left out, because earlier ones determine them."""
-        return np.count_nonzero(self.matrix, axis=1) == 0
+        return np.logical_not(self.matrix.any(axis=1))
 
     @classmethod
     def orthonormal(cls, names: list[str], moments: Moments) -> "Basis":
@@ -81,26 +82,18 @@ class Basis:
         stand_in = np.vstack([moments.mean, np.sqrt(values.clip(0))[:, None] * vectors.T * spread])
         size = np.hypot(moments.mean, spread)
 
-        axes = np.zeros((len(names), len(stand_in)))
-        kept: list[int] = []
-        for place, column in enumerate(stand_in.T):
-            earlier = axes[: len(kept)]
-            for _ in range(2):  # The second pass removes the first one's rounding error.
-                column = column - (earlier @ column) @ earlier
-            length = np.sqrt(column @ column)
-            if length > _SPREAD_TOLERANCE * spread[place] + _SIZE_TOLERANCE * size[place]:
-                axes[len(kept)] = column / length
-                kept.append(place)
+        kept, axes = _independent(stand_in, _SPREAD_TOLERANCE * spread + _SIZE_TOLERANCE * size)
         if not kept:
             raise ArcSurvError("Every column of the formula is zero. Add an intercept.")
-
-        coordinates = axes[: len(kept)] @ stand_in
+        coordinates = axes @ stand_in
         matrix = np.zeros((len(names), len(kept)))
         matrix[kept] = lapack.dtrtri(np.triu(coordinates[:, kept]))[0]
-        redundant = np.delete(np.eye(len(names)) - matrix @ coordinates, kept, axis=1)
-        constant = axes[: len(kept), 0]
+        redundant = np.empty((len(names), 0))
+        if len(kept) < len(names):
+            redundant = np.delete(np.eye(len(names)) - matrix @ coordinates, kept, axis=1)
+            redundant = _without_noise(redundant, size)
         no_separation = np.zeros(len(names)), np.empty((len(names), 0))
-        return cls(tuple(names), matrix, constant, _without_noise(redundant, size), *no_separation)
+        return cls(tuple(names), matrix, axes[:, 0], redundant, *no_separation)
 
     def working(self, coefficients: FloatArray) -> FloatArray:
         """Return the working coordinates of some coefficients."""
@@ -125,6 +118,33 @@ class Basis:
 INTERCEPT = Basis(
     ("Intercept",), np.ones((1, 1)), np.ones(1), np.empty((1, 0)), np.zeros(1), np.empty((1, 0))
 )
+
+
+def _independent(columns: FloatArray, least: FloatArray) -> tuple[list[int], FloatArray]:
+    """Return the columns that add at least this length to earlier ones, and their axes as rows."""
+    rotation, triangle = np.linalg.qr(columns)
+    if (np.abs(triangle.diagonal()) > least).all():
+        return list(range(len(least))), (rotation * np.sign(triangle.diagonal())).T
+    # QR cannot pass over a redundant column, so the axes are built one at a time.
+    axes = np.zeros(columns.T.shape)
+    kept: list[int] = []
+    for place, column in enumerate(columns.T):
+        earlier = axes[: len(kept)]
+        for _ in range(2):  # The second pass removes the first one's rounding error.
+            column = column - (earlier @ column) @ earlier
+        if (length := np.sqrt(column @ column)) > least[place]:
+            axes[len(kept)] = column / length
+            kept.append(place)
+    return kept, axes[: len(kept)]
+
+
+def weak_directions(products: FloatArray, least: float) -> FloatArray:
+    """Return, as columns, a symmetric matrix's eigenvectors with eigenvalues below ``least``."""
+    # Usually there are none, which a Cholesky factor shows much sooner.
+    if not lapack.dpotrf(products - least * np.eye(len(products)))[1]:
+        return np.empty((len(products), 0))
+    values, vectors = np.linalg.eigh(products)
+    return vectors[:, values < least]
 
 
 def _without_noise(directions: FloatArray, size: FloatArray) -> FloatArray:

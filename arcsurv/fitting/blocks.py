@@ -115,6 +115,8 @@ def make_blocks(sample: Sample, bases: Mapping[str, Basis]) -> list[Block]:
 
 
 def _working(design: FloatArray, rows: IntArray, basis: Basis) -> FloatArray:
+    if len(rows) == design.shape[1]:
+        return basis.matrix.T @ design
     gathered = np.empty((len(design), len(rows)))
     for variable, out in zip(design, gathered, strict=True):
         variable.take(rows, out=out, mode="clip")

@@ -1,12 +1,12 @@
 """The log-likelihood with its gradient and Hessian: one chain rule for every model."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from arcsurv.arrays import FloatArray, Real
+from arcsurv.arrays import FloatArray, IntArray, Real
 from arcsurv.families import jets
 from arcsurv.fitting.blocks import Block
 from arcsurv.fitting.model import Model
@@ -28,10 +28,25 @@ class Evaluation(NamedTuple):
     mean_shape: float
 
 
-def _variables(model: Model) -> list[tuple[int, str, slice]]:
-    """Return each estimated parameter's place among a jet's variables, name and place in theta."""
-    names = ["scale", *(each.name for each in model.reduced.parameters)]
-    return [(at, name, model.places[name]) for at, name in enumerate(names) if name in model.places]
+class _Layout(NamedTuple):
+    """Where a jet's rows go in a matrix that holds the gradient and then the Hessian, as rows."""
+
+    #: For each cell, the row of the jet.
+    rows: IntArray
+    #: z falls as log τ rises, so a derivative that is odd in z changes sign.
+    signs: FloatArray
+
+
+@lru_cache(maxsize=32)
+def _layout(variables: tuple[int, ...]) -> _Layout:
+    """Return the layout, given the jet's variable for each entry of theta."""
+    gradient = [jets.first(each) for each in variables]
+    hessian = {
+        one: [jets.second(*sorted((one, other))) for other in variables] for one in {*variables}
+    }
+    sign = np.where(np.equal(variables, 0), -1.0, 1.0)
+    rows = np.array([gradient, *(hessian[one] for one in variables)])
+    return _Layout(rows, np.outer([1, *sign], sign))
 
 
 def _jet(model: Model, theta: FloatArray, block: Block) -> tuple[FloatArray, Real]:
@@ -42,45 +57,49 @@ def _jet(model: Model, theta: FloatArray, block: Block) -> tuple[FloatArray, Rea
 
 def sums(model: Model, theta: FloatArray, blocks: list[Block]) -> Evaluation:
     """Return the blocks' log-likelihood and derivatives, and the sum of their shapes."""
-    variables, value, shapes = _variables(model), 0.0, 0.0
-    gradient, hessian = np.zeros(model.size), np.zeros((model.size, model.size))
+    rows, signs = _layout(model.variables)
+    value, shapes, derivatives = 0.0, 0.0, np.zeros(rows.shape)
     with np.errstate(all="ignore"):
         for block in blocks:
             jet, shape = _jet(model, theta, block)
-            totals = jet.sum(axis=1).tolist()
+            totals = jet.sum(axis=1)
             value += totals[jets.VALUE] + block.jacobian
             shapes += shape.sum() if "shape" in model.bases else shape * len(block.rows)
-            designs = {name: block.designs[name] for name in model.bases}
-            for count, (one, name, place) in enumerate(variables):
-                left, row = designs.get(name), jets.first(one)
-                gradient[place] += totals[row] if left is None else left.dot(jet[row])
-                for other, other_name, other_place in variables[count:]:
-                    right, row = designs.get(other_name), jets.second(one, other)
-                    if left is None:
-                        term = totals[row] if right is None else right.dot(jet[row])
-                    elif right is None:
-                        term = left.dot(jet[row])[:, None]
-                    else:
-                        term = cross_products(left * jet[row], right)
-                    hessian[place, other_place] += term
-                    if other != one:
-                        hessian[other_place, place] = hessian[place, other_place].T
-    # z falls as log τ rises, so a derivative that is odd in z changes sign.
-    sign = np.ones(model.size)
-    sign[model.places["scale"]] = -1
-    return Evaluation(value, gradient * sign, hessian * sign * sign[:, None], shapes)
+            # Plain sums are right wherever neither parameter is regressed.
+            terms = totals.take(rows)
+            for name in model.bases:
+                place = model.places[name]
+                products = _chain_rule(model, jet, rows[:, place.start], block, name)
+                terms[:, place], terms[1:][place] = products, products[1:].T
+            derivatives += terms
+        derivatives *= signs
+    return Evaluation(value, derivatives[0], derivatives[1:], shapes)
+
+
+def _chain_rule(
+    model: Model, jet: FloatArray, rows: IntArray, block: Block, name: str
+) -> FloatArray:
+    """Return a regressed parameter's gradient and, below it, its columns of the Hessian."""
+    factors = np.empty((len(rows), jet.shape[1]))
+    factors[0] = jet[rows[0]]
+    for other, place in model.places.items():
+        crossed, out = jet[rows[1 + place.start]], factors[1 + place.start : 1 + place.stop]
+        if other in model.bases:
+            np.multiply(crossed, block.designs[other], out=out)
+        else:
+            out[0] = crossed
+    return cross_products(factors, block.designs[name])
 
 
 def scores(model: Model, theta: FloatArray, blocks: list[Block], rows: int) -> FloatArray:
     """Return each row's weighted share of the gradient, as columns."""
-    result = np.zeros((model.size, rows))
+    result, layout = np.zeros((model.size, rows)), _layout(model.variables)
     with np.errstate(all="ignore"):
         for block in blocks:
-            jet = _jet(model, theta, block)[0]
-            jet[jets.Z] *= -1
-            for variable, name, place in _variables(model):
-                design = block.designs[name] if name in model.bases else 1.0
-                result[place, block.rows] += jet[jets.first(variable)] * design
+            slopes = _jet(model, theta, block)[0][layout.rows[0]] * layout.signs[0, :, None]
+            for name in model.bases:
+                slopes[model.places[name]] *= block.designs[name]
+            result[:, block.rows] += slopes
     return result
 
 
@@ -113,11 +132,12 @@ class Likelihood:
     @cached_property
     def light(self) -> Model:
         """The model at ν = ∞, which lays out theta."""
-        return self.model.holding({"nu": np.inf})
+        return self.model.holding({"nu": np.inf}) if self.model.family.parent else self.model
 
     @cached_property
     def _heavy(self) -> Model:
-        model = self.model
+        if "nu" in (model := self.model).places:
+            return model
         others = {name: value for name, value in model.fixed.items() if name != "nu"}
         return Model(model.distribution, model.bases, others)
 
@@ -133,12 +153,12 @@ class Likelihood:
     @cached_property
     def boundaries(self) -> dict[int, list[float]]:
         """The entries of theta that may end on a boundary, and on which sides (±1) these lie."""
-        with np.errstate(divide="ignore"):
-            return {
-                self.light.places[name].start: np.sign(each.link.forward(each.boundaries)).tolist()
-                for name, each in self.light.parameters.items()
-                if each.boundaries and name in self.light.places and name not in self.light.bases
-            }
+        model = self.light
+        return {
+            model.places[name].start: np.sign(each.link.forward(each.boundaries)).tolist()
+            for name, each in model.parameters.items()
+            if each.boundaries and name in model.places and name not in model.bases
+        }
 
     @cached_property
     def subspace(self) -> tuple[FloatArray, FloatArray] | None:

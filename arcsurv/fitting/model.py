@@ -35,10 +35,15 @@ class Model:
         free = sorted((n for n in self.parameters if n not in self.fixed), key=NU.name.__eq__)
         self.bases = {name: bases[name] for name in free if name in bases}
         self.places: dict[str, slice] = {}
-        self.size = 0
+        #: For each entry of theta, its parameter's place among the variables of a jet.
+        self.variables: tuple[int, ...] = ()
+        self._arguments = self.reduced.parameters
+        order = ["scale", *(each.name for each in self._arguments)]
         for name in free:
-            self.places[name] = slice(self.size, self.size + self.basis(name).size)
-            self.size = self.places[name].stop
+            start = len(self.variables)
+            self.variables += (order.index(name),) * self.basis(name).size
+            self.places[name] = slice(start, len(self.variables))
+        self.size = len(self.variables)
 
     def basis(self, name: str) -> Basis:
         """Return a parameter's basis, which is an intercept unless it is regressed."""
@@ -59,7 +64,7 @@ class Model:
             self.fixed[each.name]
             if each.name in self.fixed
             else each.link.inverse(self.linked(each.name, theta, designs))
-            for each in self.reduced.parameters
+            for each in self._arguments
         ]
 
     def split(self, theta: FloatArray) -> dict[str, FloatArray]:

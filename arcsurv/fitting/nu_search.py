@@ -10,7 +10,7 @@ from arcsurv.families.base import NU_FLOOR
 from arcsurv.fitting import profile
 from arcsurv.fitting.likelihood import Likelihood
 from arcsurv.fitting.profile import NU_TOP
-from arcsurv.fitting.solver import Point, flat_directions, has_converged, maximise
+from arcsurv.fitting.solver import Point, flat_directions, has_converged, maximise, polished
 from arcsurv.fitting.training import Rows
 
 # A pilot sample's maximum this far below its best is not the highest on all the rows.
@@ -57,12 +57,12 @@ def search_nu(likelihood: Likelihood, pilot: Rows | None, start: FloatArray) -> 
     on_pilot = likelihood.on(pilot) if pilot else None
     if "nu" not in likelihood.model.places:
         return [_at_fixed_nu(likelihood, on_pilot, start, likelihood.model.fixed.get("nu", np.inf))]
-    parent = maximise(on_pilot or likelihood, start, np.inf)
+    parent = maximise(on_pilot or likelihood, start, np.inf, rough=True)
     maxima = None
     if on_pilot:
         maxima = _from_pilot(likelihood, on_pilot, parent)
         if maxima is None:
-            parent = maximise(likelihood, parent.best, np.inf)
+            parent = maximise(likelihood, parent.best, np.inf, rough=True)
     maxima = maxima or _maxima(likelihood, parent, profile.scan(likelihood, parent))
     if likelihood.rows.is_truncated:
         maxima = _past_plateaus(likelihood, maxima, start)
@@ -85,7 +85,8 @@ def _past_plateaus(
         if "shape" in model.places:
             theta[model.places["shape"]] += model.constant("shape", sharpening)
         point = maximise(likelihood, theta, 1 / sharpening)
-        if top := profile.maximise_profile(likelihood, point, profile.tail_unit(likelihood, point)):
+        top = profile.maximise_profile(likelihood, point, profile.tail_unit(likelihood, point))
+        if top.nu < np.inf:
             maxima.append(_marked(_over_nu(likelihood, top)))
             if maxima[-1].is_regular:
                 break
@@ -151,9 +152,9 @@ def _maxima(likelihood: Likelihood, parent: Point, points: list[Point]) -> list[
     if bottom.slope < 0:
         starts.append((bottom, np.inf))
     found = [profile.maximise_profile(likelihood, point, unit, reach) for point, reach in starts]
-    maxima = [_over_nu(likelihood, point) for point in found if point]
+    maxima = [_over_nu(likelihood, point) for point in found if point.nu < np.inf]
     regular = [each.value for each in maxima if each.is_regular]
-    infinite = not all(found) or parent.value > top.value
+    infinite = len(maxima) < len(found) or parent.value > top.value
     if not infinite and not regular:
         # ν = ∞ may still be a maximum, behind a dip above the top of the scan.
         infinite = profile.move(likelihood, parent, profile.nu_edge(likelihood, unit)).slope > 0
@@ -162,7 +163,7 @@ def _maxima(likelihood: Likelihood, parent: Point, points: list[Point]) -> list[
     if not regular and highest.value > 0.1 + max([parent.value, *(m.value for m in maxima)]):
         maxima.append(_at_its_nu(likelihood, highest)._replace(converged=False))
     if infinite or all(parent.value >= value for value in regular or [m.value for m in maxima]):
-        maxima.append(_at_its_nu(likelihood, parent))
+        maxima.append(_at_its_nu(likelihood, polished(likelihood, parent)))
     return maxima
 
 
@@ -183,12 +184,13 @@ def _from_pilot(
         for each, light in zip(starts, is_light, strict=True)
         if not light
     ]
-    whole = maximise(likelihood, parent.best, np.inf) if parent.value > plausible else None
     # The pilot sample may lack the one wild time that makes ν finite, so no search starts at ∞.
-    tops = [profile.move(likelihood, whole, NU_TOP * unit)] if whole and any(is_light) else []
+    tops = [profile.move(likelihood, parent, NU_TOP * unit)] if any(is_light) else []
     found = [profile.maximise_profile(likelihood, point, unit) for point in heavy + tops]
-    maxima = [_over_nu(likelihood, point) for point in found if point]
-    if not all(found) or (whole and all(whole.value >= each.value for each in maxima)):
-        whole = whole or maximise(likelihood, parent.best, np.inf)
-        maxima.append(_at_its_nu(likelihood, whole))
+    maxima = [_over_nu(likelihood, point) for point in found if point.nu < np.inf]
+    if len(maxima) < len(found) or (parent.value > plausible and not tops):
+        nearest = max([*found, parent], key=lambda point: point.nu)
+        whole = _at_its_nu(likelihood, maximise(likelihood, nearest.best, np.inf))
+        if len(maxima) < len(found) or all(whole.value >= each.value for each in maxima):
+            maxima.append(whole)
     return maxima if all(each.is_regular for each in maxima) else None

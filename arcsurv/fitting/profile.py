@@ -1,5 +1,6 @@
 """Moving along the profile likelihood in ν."""
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -9,10 +10,11 @@ from arcsurv.families.base import NU_FLOOR
 from arcsurv.fitting.likelihood import Likelihood
 from arcsurv.fitting.solver import Point, maximise, tolerance
 
-#: The scan halves ν from here, in the family's own unit.
+#: The scan lowers ν from here, in the family's own unit.
 NU_TOP = 32.0
 _STEP = float(np.log(2))
 _SLACK = 0.3
+_KNEE = 2.0
 _MOST_MOVES = 60
 _COLLAPSED = 1e-3
 
@@ -24,11 +26,10 @@ def tail_unit(likelihood: Likelihood, parent: Point) -> float:
 
 def move(likelihood: Likelihood, point: Point, nu: float, slack: float = _SLACK) -> Point:
     """Return the maximum at a nearby ν, starting from where the tangent points."""
-    distance = np.log(nu / point.nu) if point.nu < np.inf else 0.0
-    if distance > 0:
-        # Going up, theta levels off at the parent's, from afar like 1/ν**power.
-        rate = _power(likelihood) if point.nu > 0.9 * NU_TOP * tail_unit(likelihood, point) else 1
-        distance = -np.expm1(-rate * distance) / rate
+    distance = 0.0
+    if point.nu < np.inf and nu != point.nu:
+        rate = _rate(likelihood, math.sqrt(nu * point.nu) / tail_unit(likelihood, point))
+        distance = (1 - (point.nu / nu) ** rate) / rate
     lead = point.tangent * distance
     # A runaway or nearly singular point has a tangent that cannot be followed far.
     lead /= max(1, np.abs(lead).max(initial=0) / 3)
@@ -56,7 +57,9 @@ def scan(likelihood: Likelihood, parent: Point) -> list[Point]:
     while (last := points[-1]).nu > NU_FLOOR and not (
         last.value < best - hopeless and last.slope > 0
     ):
-        points.append(move(likelihood, last, last.nu / 2 if last.nu > 2.4 * NU_FLOOR else NU_FLOOR))
+        # Near the parent the profile is smooth in 1/ν, so it needs fewer points.
+        nu = last.nu / (4 if last.nu > points[0].nu / 5 else 2)
+        points.append(move(likelihood, last, nu if nu > 1.2 * NU_FLOOR else NU_FLOOR))
         best = max(best, points[-1].value)
     between = [
         move(likelihood, high, np.sqrt(high.nu * low.nu))
@@ -76,10 +79,11 @@ def _may_hide_a_maximum(high: Point, low: Point) -> bool:
 
 def maximise_profile(
     likelihood: Likelihood, point: Point, unit: float, reach: float = np.inf
-) -> Point | None:
-    """Return the maximum that lies uphill, or the point at the floor; None if it is at ∞.
+) -> Point:
+    """Return the maximum that lies uphill, or the point at the floor.
 
-    The maximum is known to be within ``reach`` of the start, in log ν.
+    If the profile rises all the way, the last point is returned with ν set to inf. The maximum is
+    known to be within ``reach`` of the start, in log ν.
     """
     low, high = np.log(point.nu) - reach, np.log(point.nu) + reach
     edge = np.log(nu_edge(likelihood, unit))
@@ -91,7 +95,7 @@ def maximise_profile(
             return maximise(likelihood, point.best, NU_FLOOR)
         step = _newton_step(likelihood, point, unit)
         if here > edge - 1e-9 and (_is_parent_like(likelihood, point) or here > edge + 12):
-            return None
+            return point._replace(nu=np.inf)
         if abs(step) < 0.01 and point.decrement + abs(slope * step) < tolerance(likelihood):
             break
         if point.decrement < abs(slope) / 100:
@@ -120,22 +124,29 @@ def _is_parent_like(likelihood: Likelihood, point: Point) -> bool:
     return abs(point.curvature + rise) < rise / 2 or abs(point.slope) < 1e-9
 
 
+def _rate(likelihood: Likelihood, nu: float) -> float:
+    """Return r such that, near this ν in the tail's unit, the best theta is about linear in 1/ν**r.
+
+    That is the tail's own power for large ν, and it falls towards 0, or log ν, for small ν.
+    """
+    return _power(likelihood) * nu / (nu + _KNEE)
+
+
 def _newton_step(likelihood: Likelihood, point: Point, unit: float) -> float:
     """Return a safeguarded step in log ν; inf where the profile seems to rise all the way.
 
-    For large ν the profile is quadratic in κ = 1/ν**power, not in log ν, where it is flat.
+    The profile is nearly quadratic in κ = 1/ν**r, though flat in log ν for large ν.
     """
-    power, slope = _power(likelihood), point.slope
-    if point.nu > 4 * unit:
-        curvature_in_kappa = point.curvature + power * slope
-        ratio = 1 + power * slope / curvature_in_kappa if curvature_in_kappa < 0 else 0
-        if ratio > 0:
-            return float(np.clip(-np.log(ratio) / power, -2 * _STEP, 3 * _STEP))
-        if slope > 0 and point.nu > 0.9 * NU_TOP * unit:
-            return np.inf
+    rate, slope = _rate(likelihood, point.nu / unit), point.slope
+    curvature_in_kappa = point.curvature + rate * slope
+    ratio = 1 + rate * slope / curvature_in_kappa if curvature_in_kappa < 0 else 0
+    if ratio > 0:
+        return min(max(-math.log(ratio) / rate, -2 * _STEP), 3 * _STEP)
+    if slope > 0 and point.nu > 0.9 * NU_TOP * unit:
+        return np.inf
     if point.curvature < 0:
-        return float(np.clip(-slope / point.curvature, -2 * _STEP, 2 * _STEP))
-    return float(np.copysign(_STEP, slope))
+        return min(max(-slope / point.curvature, -2 * _STEP), 2 * _STEP)
+    return math.copysign(_STEP, slope)
 
 
 def last_step(point: Point) -> tuple[FloatArray, float, float]:

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from arcsurv.arrays import FloatArray
+from arcsurv.fitting.basis import weak_directions
 from arcsurv.fitting.blocks import Block
 from arcsurv.parallel import Parts
 
@@ -42,8 +43,7 @@ def separation(blocks: Parts[list[Block]], free: FloatArray) -> tuple[FloatArray
 
 def _null_space(products: FloatArray) -> FloatArray:
     """Return, as columns, the directions that move none of the rows with these cross-products."""
-    values, vectors = np.linalg.eigh(products)
-    return vectors[:, values <= 1e-12 * max(values[-1], 1)]
+    return weak_directions(products, 1e-12 * max(products.diagonal().max(), 1))
 
 
 def _best_step(

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from arcsurv.arrays import FloatArray
+from arcsurv.fitting.basis import weak_directions
 from arcsurv.fitting.likelihood import Evaluation, Likelihood
 
 #: A linked value of this size stands for a boundary, and stays put. Its gradient keeps its sign.
@@ -16,7 +17,7 @@ _FIRST_RADIUS, _SMALLEST_RADIUS = 3.0, 1e-10
 # Rounding may stop Newton's method short of its tolerance; this much is still harmless.
 _STALLED = 1e-6
 # Sampling alone moves a pilot sample's maximum by a decrement of about 1 for each parameter.
-_PILOT_TOLERANCE = 1e-3
+_ROUGH = 0.01
 # With a standard error above this on the log scale, a parameter is not determined at all.
 _FLAT = 100.0
 
@@ -56,7 +57,7 @@ def tolerance(likelihood: Likelihood) -> float:
     The Hessian is then off by √(decrement/events), which this keeps below 1e-5.
     """
     if likelihood.rows.is_pilot:
-        return _PILOT_TOLERANCE
+        return _ROUGH
     return min(1e-13 + 1e-15 * likelihood.rows.events**2, 1e-10 * likelihood.rows.events, 1e-3)
 
 
@@ -67,10 +68,9 @@ def has_converged(likelihood: Likelihood, point: Point) -> bool:
 
 def flat_directions(information: FloatArray, mean_shape: float) -> FloatArray:
     """Return, as columns, the directions of theta that the likelihood does not hold."""
-    values, vectors = np.linalg.eigh(information)
     # A small shape spreads the times, and rightly widens every standard error.
     spread = max(1, 1 / max(mean_shape, 0.01))
-    return vectors[:, values < (_FLAT * spread) ** -2]
+    return weak_directions(information, (_FLAT * spread) ** -2)
 
 
 def evaluate(likelihood: Likelihood, theta: FloatArray, nu: float) -> Point:
@@ -124,13 +124,16 @@ def _quadratic_model(
     )
 
 
-def maximise(likelihood: Likelihood, theta: FloatArray, nu: float, slack: float = 0.0) -> Point:
+def maximise(
+    likelihood: Likelihood, theta: FloatArray, nu: float, slack: float = 0.0, rough: bool = False
+) -> Point:
     """Return the maximum at this ν.
 
     A search over ν needs only a trustworthy slope, whose error is about the decrement, so it
-    may stop once that is below ``slack`` times the slope.
+    may stop once that is below ``slack`` times the slope. A ``rough`` maximum serves as a start.
     """
-    point = _newton(likelihood, evaluate(likelihood, likelihood.nearest(theta), nu), slack)
+    enough = _ROUGH if rough else tolerance(likelihood)
+    point = _newton(likelihood, evaluate(likelihood, likelihood.nearest(theta), nu), enough, slack)
     # A parameter leaves its boundary again if the likelihood now rises inwards.
     inwards = [
         at
@@ -142,12 +145,19 @@ def maximise(likelihood: Likelihood, theta: FloatArray, nu: float, slack: float 
         return point
     theta = point.best
     theta[inwards] = np.copysign(np.log(likelihood.rows.count), theta[inwards])
-    inside = _newton(likelihood, evaluate(likelihood, theta, nu), slack)
+    inside = _newton(likelihood, evaluate(likelihood, theta, nu), enough, slack)
     return inside if inside.value > point.value else point
 
 
-def _newton(likelihood: Likelihood, point: Point, slack: float) -> Point:
-    enough, near = tolerance(likelihood), 1 + likelihood.rows.events / 5
+def polished(likelihood: Likelihood, point: Point) -> Point:
+    """Return the maximum to full precision, from a rough one."""
+    if point.decrement <= tolerance(likelihood):
+        return point
+    return maximise(likelihood, point.best, point.nu)
+
+
+def _newton(likelihood: Likelihood, point: Point, enough: float, slack: float) -> Point:
+    near = 1 + likelihood.rows.events / 5
     if not point.decrement < 5 * near:
         point = _widened(likelihood, point)
     radius = _FIRST_RADIUS

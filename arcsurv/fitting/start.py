@@ -13,13 +13,16 @@ from arcsurv.fitting.solver import ON_BOUNDARY
 from arcsurv.fitting.training import Rows
 
 Coordinates = dict[str, FloatArray]
+# A censored time says less of where the true one lies.
+_CENSORED_WEIGHT = 0.3
 
 
 def from_least_squares(model: Model, rows: Rows) -> tuple[Coordinates, float]:
     """Return starting coordinates for a model whose ν is infinite, and the shape in them."""
     events, censored = rows.products / rows.products[:, -1, -1].sum()
     # Where some times are infinite, the censored rows say little of the scale.
-    products = events / events[-1, -1] if model.reduced.is_defective else events + censored
+    products = events + (0 if model.reduced.is_defective else _CENSORED_WEIGHT) * censored
+    products /= products[-1, -1]
     size = model.bases["scale"].size
     gram, moments = products[:size, :size] + 1e-12 * np.eye(size), products[:size, size]
     median = np.linalg.solve(gram, moments)
