@@ -8,7 +8,7 @@ from arcsurv.arrays import FloatArray
 from arcsurv.fitting.likelihood import Constraint, Likelihood
 from arcsurv.fitting.model import Model
 from arcsurv.fitting.nu_search import Maximum, search_nu
-from arcsurv.fitting.solver import evaluate, maximise
+from arcsurv.fitting.solver import Point, evaluate, has_converged, maximise
 from arcsurv.fitting.start import Coordinates, from_least_squares, from_other_fit
 from arcsurv.fitting.training import Rows, TrainingData
 
@@ -58,18 +58,28 @@ def _search(likelihood: Likelihood, pilot: Rows | None, given: Coordinates) -> l
 
 def _start(likelihood: Likelihood, rough: Coordinates, given: Coordinates) -> FloatArray:
     model, nu = likelihood.light, likelihood.model.fixed.get("nu", np.inf)
-    thetas, fits = [model.join(rough)], {}
-    if starts := model.reduced.starts:
-        for start in starts:
-            if start.source not in fits:
-                source = Model(start.source, model.bases, model.fixed)
-                fits[start.source] = _search(replace(likelihood, model=source), None, {})[0]
-        thetas = [model.join(from_other_fit(model, s, fits[s.source], rough)) for s in starts]
-        points = [maximise(likelihood, theta, max(nu, 1.0)) for theta in thetas]
-        thetas = [max(points, key=lambda point: point.evaluation.value).best]
+    thetas = [_from_simpler_fits(likelihood, rough) if model.reduced.starts else model.join(rough)]
     if not given:
         return thetas[0]
     thetas.append(model.join(model.split(thetas[0]) | given))
     return max(
         thetas, key=lambda t: evaluate(likelihood, likelihood.nearest(t), nu).evaluation.value
     )
+
+
+def _from_simpler_fits(likelihood: Likelihood, rough: Coordinates) -> FloatArray:
+    """Return the highest maximum reached from the distribution's starts."""
+    model, nu = likelihood.light, likelihood.model.fixed.get("nu", np.inf)
+    fits = {}
+    for source in dict.fromkeys(start.source for start in model.reduced.starts):
+        simpler = Model(source, model.bases, model.fixed)
+        fits[source] = _search(replace(likelihood, model=simpler), None, {})[0]
+    points: list[Point] = []
+    for start in sorted(model.reduced.starts, key=lambda each: -fits[each.source].value):
+        fit = fits[start.source]
+        # A mixture often has several maxima. A family alone needs only to beat its special cases.
+        is_beaten = any(has_converged(likelihood, p) and p.value >= fit.value for p in points)
+        if model.reduced.wrappers or not is_beaten:
+            theta = model.join(from_other_fit(model, start, fit, rough))
+            points.append(maximise(likelihood, theta, max(nu, 1.0)))
+    return max(points, key=lambda point: point.evaluation.value).best
