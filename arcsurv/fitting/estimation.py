@@ -117,6 +117,10 @@ def _status(interior: Model, best: Maximum, information: FloatArray) -> Status:
     if best.at_floor:
         return Status("floor")
     flat = _flat_parameters(interior, best, information)
+    for name, part in best.likelihood.light.split(best.theta).items():
+        # Censoring can hide the last stretch to the limit, so the likelihood levels off early.
+        if f"the {name}" in flat and abs(part[0]) > interior.parameters[name].largest / 4:
+            return Status("runaway", (name,))
     if "the shape" in flat and best.point.evaluation.mean_shape > 1:
         return Status("runaway", ("shape",))
     if flat:
