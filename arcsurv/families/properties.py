@@ -32,7 +32,7 @@ def _vanishes_at_zero(family: TimeDistribution, shape: Real, *rest: Real) -> Boo
 
 def mode(family: TimeDistribution, shape: FloatArray, *rest: FloatArray) -> FloatArray:
     """Return the density's peak, where the log density of Z has slope 1."""
-    high = family.log_quantile(np.log(0.1), shape, *rest) + np.zeros_like(shape)
+    high = family.log_quantile(np.log(1e-12), shape, *rest) + np.zeros_like(shape)
     # Bisecting asinh(z) keeps the precision, however far out the quantile is.
     low, high = np.full_like(high, -8.0), np.arcsinh(high)
     for _ in range(_BISECTIONS):
