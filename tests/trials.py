@@ -12,7 +12,7 @@ PARENTS = {
     **dict.fromkeys(["aweibull", "burr"], "weibull"),
     **dict.fromkeys(["agamma", "f"], "gamma"),
 }
-FAMILIES = [*PARENTS, "exponential", "weibull", "gamma", "lognormal", "loglogistic"]
+FAMILIES = [*PARENTS, "exponential", "weibull", "gamma", "lognormal", "loglogistic", "gengamma"]
 SHAPELESS = ["aexp", "aexp2", "lomax", "exponential"]
 
 
@@ -69,7 +69,7 @@ def text_of(document):
 
 
 def survival(family, x, beta=None, nu=None):
-    """Return the survival function at scale 1."""
+    """Return the survival function at scale 1. For the generalised gamma, ``nu`` is Q."""
     beta = 1.0 if beta is None else beta
     if nu == np.inf:
         family = PARENTS.get(family, family)
@@ -82,6 +82,9 @@ def survival(family, x, beta=None, nu=None):
             return special.ndtr(-beta * np.log(x))
         case "loglogistic":
             return 1 / (1 + x**beta)
+        case "gengamma":
+            tail = special.gammaincc if nu > 0 else special.gammainc
+            return tail(nu**-2, x ** (beta * nu) / nu**2)
         case "aexp" | "aweibull":
             return np.exp(-nu * np.arcsinh(x**beta / nu))
         case "lomax" | "burr":
@@ -109,6 +112,9 @@ def density(family, x, beta=None, nu=None):
             return beta / x * np.exp(-((beta * np.log(x)) ** 2) / 2) / np.sqrt(2 * np.pi)
         case "loglogistic":
             return slope * sf**2
+        case "gengamma":
+            k, y = nu**-2, x ** (beta * nu) / nu**2
+            return beta * abs(nu) / x * np.exp(k * np.log(y) - y - special.gammaln(k))
         case "aexp" | "aweibull":
             return slope * sf / np.hypot(1, x**beta / nu)
         case "lomax" | "burr":
@@ -125,13 +131,15 @@ def density(family, x, beta=None, nu=None):
 
 
 class Plain:
-    """A fit of "time + event ~ x + arm" as one vector: coefficients, log shape and log nu."""
+    """A fit of "time + event ~ x + arm" as one vector: coefficients, log shape, and log nu or Q."""
 
     def __init__(self, results):
         self.family, self._shape, self._nu = results.family, results.shape, results.nu
         self._free_nu = results.nu_status == "estimated"
         logs = [self._shape] * (self._shape is not None) + [self._nu] * self._free_nu
         self.theta = np.r_[results.params, np.log(logs)]
+        if self.family == "gengamma":
+            self.theta = np.r_[self.theta, results.table().loc["Q", "estimate"]]
 
     def law(self, theta, data):
         """Return the rows' scales, the shape and nu."""
@@ -139,6 +147,8 @@ class Plain:
             theta[0] + theta[1] * np.asarray(data["x"]) + theta[2] * np.asarray(data["arm"])
         )
         shape = None if self._shape is None else np.exp(theta[3])
+        if self.family == "gengamma":
+            return scale, shape, theta[-1]
         return scale, shape, np.exp(theta[-1]) if self._free_nu else self._nu
 
     def sf(self, theta, data, time):
