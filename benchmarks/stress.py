@@ -14,6 +14,7 @@ from arcsurv.families import FAMILIES
 from arcsurv.progress import progress_bar
 
 CONTAMINATIONS = [None, None, "typo", "long", "long_in_arm", "short", "leverage"]
+TRUTHS = [name for name in FAMILIES if name != "gengamma"]
 # The words by which each named cause is known.
 CAUSES = [
     "too few events",
@@ -45,7 +46,7 @@ def case(seed):
         round(np.exp(generator.uniform(np.log(30), np.log(2000)))),
         contamination=CONTAMINATIONS[generator.integers(len(CONTAMINATIONS))],
         censoring=generator.choice([0, 0.1, 0.3, 0.5, 0.7, 0.9]),
-        family=str(generator.choice(list(FAMILIES))),
+        family=str(generator.choice(TRUTHS)),
         shape=np.exp(generator.uniform(np.log(0.5), np.log(5))),
         nu=generator.choice([0.5, 1, 3, np.inf]),
         seed=seed,

@@ -33,7 +33,7 @@ def test_unknown_data_set():
         datasets.load("veterans")
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "gengamma"])
 def test_simulated_times_follow_their_family(family):
     data = datasets.simulate(3000, family=family, shape=2, nu=1.5, censoring=0, seed=1)
     standard = data["time"] / np.exp(1 + 0.5 * data["x"] - 0.7 * data["arm"])
@@ -103,6 +103,7 @@ def test_the_cured_outlast_the_follow_up(cure, expected):
         {"share": 5, "contamination": "long"},
         {"share": 0.9, "contamination": "long_in_arm"},
         {"follow_up": 0},
+        {"family": "gengamma"},
         {"cure": 1},
         {"cure": "~ 1"},
         {"cure": (0.1, 0.2, 0.3)},

@@ -98,7 +98,8 @@ def test_narrow_interval_approaches_an_exact_time(family):
     assert_allclose(found.bse, exact.bse, rtol=1e-3)
 
 
-@every_family
+# The strata would share one Q, which cannot be fixed as nu can.
+@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "gengamma"])
 def test_fully_stratified_fit_is_separate_fits(family):
     options = {"family": family, "nu": 2 if family in PARENTS else None}
     together = fit(DATA, "0 + g + g:x" + " + strata(g)" * (family not in SHAPELESS), **options)

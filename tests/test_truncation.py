@@ -55,7 +55,8 @@ def test_right_truncation_agrees_with_quadrature(family, delayed):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_censoring_inside_a_window_counts_only_the_window(family):
-    data = trial(nu=3).assign(kind=np.arange(150) % 3)
+    # On the usual trial Q has no finite estimate.
+    data = trial(nu=3, seed=4 + (family == "gengamma")).assign(kind=np.arange(150) % 3)
     data = data.assign(entry=data["time"] / 20, limit=30 + 2 * data["time"])
     data["lower"] = (data["time"] * 0.8).mask(data["kind"] == 0, 0)
     data["upper"] = (data["time"] * 1.2).mask(data["kind"] == 1, np.inf)

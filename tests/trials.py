@@ -39,10 +39,9 @@ def trial(n=150, seed=4, nu=1.0):
 def fit(data, formula="x + arm", family="weibull", *, nu=None, shape=None, **options):
     """Fit a formula, whose left side is "time + event" unless it has its own."""
     formula = formula if " ~ " in formula else f"time + event ~ {formula}"
-    model = ArcSurvReg(
-        formula, family, nu=nu, shape=shape, shape_formula=options.pop("shape_formula", None)
-    )
-    return model.fit(data, **options)
+    parts = {"shape_formula", "cure_formula", "gross_errors"} & options.keys()
+    own = {name: options.pop(name) for name in parts}
+    return ArcSurvReg(formula, family, nu=nu, shape=shape, **own).fit(data, **options)
 
 
 def warned(match, *arguments, **options):
@@ -170,8 +169,8 @@ class Plain:
 
 def gradient(function, at, step=1e-5):
     """Return central differences, with one entry of ``at`` to each row."""
-    nudges = step * np.eye(len(at))
-    return np.array([(function(at + h) - function(at - h)) / (2 * step) for h in nudges])
+    steps = step * np.eye(len(at))
+    return np.array([(function(at + h) - function(at - h)) / (2 * step) for h in steps])
 
 
 def hessian(function, at):

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import optimize
 
 from arcsurv.arrays import FloatArray
-from arcsurv.errors import ArcSurvError, suggestion
+from arcsurv.errors import ArcSurvError, listed, suggestion
 from arcsurv.families import family_named
 from arcsurv.fitting.estimation import checked_nu
 from arcsurv.seeds import generator_from
@@ -85,6 +85,11 @@ def simulate(
     generator = generator_from(seed)
     x, arm = generator.normal(size=n), generator.integers(2, size=n)
     distribution = family_named(family).at(checked_nu(nu))
+    if others := {each.name for each in distribution.parameters} - {"shape", "nu"}:
+        raise ArcSurvError(
+            f"The {family} family has the parameter {listed(others)}, which simulate() cannot set. "
+            "Choose one of the families that it contains."
+        )
     with np.errstate(all="ignore"):
         log_sf = -generator.exponential(size=n)
         z = distribution.log_quantile(log_sf, shape if distribution.has_shape else 1.0, nu)

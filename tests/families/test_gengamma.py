@@ -61,7 +61,7 @@ def test_interpolated_jets_match_direct_ones(kind, q):
         (2.0, 0.5, stats.gamma(4, scale=1 / 4)),
         (2.0, 0.0, stats.lognorm(0.5)),
         (2.0, 1e-13, stats.lognorm(0.5)),
-        (3.0, -2.0, stats.gengamma(1 / 4, -6, scale=4 ** (-1 / 6))),
+        (6.0, -2.0, stats.gengamma(1 / 4, -12, scale=4 ** (-1 / 12))),
     ],
 )
 def test_the_distribution_matches_scipys(shape, q, theirs):
@@ -99,8 +99,7 @@ def test_fits_match_flexsurv(r):
     assert table.loc["Q", "estimate"] == pytest.approx(r["Q"], abs=0.01 * r["Q_se"])
     assert table.loc["Q", "se"] == pytest.approx(r["Q_se"], rel=0.01)
     shapes, errors = table.filter(like="shape", axis=0)[["estimate", "se"]].to_numpy().T
-    if r["shape_formula"] is None:
-        shapes, errors = np.log(shapes), errors / shapes
+    shapes, errors = np.log(shapes), errors / shapes
     assert_allclose((shapes + r["log_sigma"]) / r["log_sigma_se"], 0, atol=0.01)
     assert_allclose(errors, r["log_sigma_se"], rtol=0.01)
 
