@@ -10,6 +10,9 @@ from arcsurv.families.base import Family
 from arcsurv.families.jets import SS, SU, UU, VALUE, ZS, ZU, ZZ, S, U, Z
 from arcsurv.families.special import LOG_TINY
 
+# The jet of exp(-s) at s = 0.
+_OVER_SHAPE = np.array([1.0, 0, -1, 0, 0, 1])
+
 
 class PowerFamily(Family):
     """A subclass gives the jets of W; this class brings in β.
@@ -50,6 +53,11 @@ class PowerFamily(Family):
 
     def log_cdf(self, z: Real, shape: Real, *rest: Real) -> FloatArray:
         return self.standard_cdf(shape * z, *rest)[VALUE]
+
+    def quantile_jet(self, log_sf: FloatArray, shape: Real, *rest: Real) -> FloatArray:
+        if rest:
+            return super().quantile_jet(log_sf, shape, *rest)
+        return np.multiply.outer(_OVER_SHAPE, self.log_quantile(log_sf, shape))
 
     def density_jet(self, z: FloatArray, shape: Real, *rest: Real) -> FloatArray:
         w = shape * z

@@ -124,10 +124,16 @@ class Likelihood:
     #: A shape above this has run away.
     shape_ceiling: float = np.inf
     constraint: Constraint | None = None
+    #: Whether its maxima serve only as starts.
+    is_rough: bool = False
 
     def on(self, rows: Rows) -> "Likelihood":
         """Return the same function of other rows."""
         return replace(self, rows=rows)
+
+    def holding(self, values: dict[str, float]) -> "Likelihood":
+        """Return the likelihood of the model with more of its parameters fixed."""
+        return replace(self, model=self.model.holding(values))
 
     @cached_property
     def light(self) -> Model:

@@ -13,8 +13,8 @@ from arcsurv.fitting.profile import NU_TOP
 from arcsurv.fitting.solver import Point, flat_directions, has_converged, maximise, polished
 from arcsurv.fitting.training import Rows
 
-# A pilot sample's maximum this far below its best is not the highest on all the rows.
-_PILOT_MARGIN = 15.0
+#: A pilot sample's maximum this far below its best is not the highest on all the rows.
+PILOT_MARGIN = 15.0
 # A finite ν must beat the parent by more than rounding.
 _TIE = 1e-8
 # An infinite shape or a plateau has no standard errors, so it must be clearly the higher.
@@ -34,6 +34,11 @@ class Maximum(NamedTuple):
     converged: bool
     at_floor: bool = False
     on_plateau: bool = False
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The parameters that this search held, as in a limiting case."""
+        return self.likelihood.model.fixed
 
     @property
     def is_unbounded(self) -> bool:
@@ -67,6 +72,19 @@ def search_nu(likelihood: Likelihood, pilot: Rows | None, start: FloatArray) -> 
     if likelihood.rows.is_truncated:
         maxima = _past_plateaus(likelihood, maxima, start)
     return sorted(maxima, key=lambda each: each.merit, reverse=True)
+
+
+def nearest_maximum(likelihood: Likelihood, start: FloatArray, nu: float = np.inf) -> Maximum:
+    """Return the maximum that lies uphill from a point, without a scan for others."""
+    model = likelihood.model
+    if "nu" not in model.places:
+        return _at_fixed_nu(likelihood, None, start, model.fixed.get("nu", np.inf))
+    unit = model.family.tail_unit(likelihood.light.typical_shape(start))
+    point = maximise(likelihood, start, min(nu, NU_TOP * unit), profile.SLACK)
+    top = profile.maximise_profile(likelihood, point, unit)
+    if top.nu < np.inf:
+        return _over_nu(likelihood, top)
+    return _at_its_nu(likelihood, maximise(likelihood, top.best, np.inf))
 
 
 def _past_plateaus(
@@ -173,7 +191,7 @@ def _from_pilot(
     """Maximise on all rows from the pilot sample's maxima; None if it cannot be trusted."""
     points = profile.scan(on_pilot, parent)
     rough = _maxima(on_pilot, parent, points)
-    plausible = max(each.value for each in rough) - _PILOT_MARGIN
+    plausible = max(each.value for each in rough) - PILOT_MARGIN
     if points[-1].value > plausible:
         return None
     unit = profile.tail_unit(on_pilot, parent)

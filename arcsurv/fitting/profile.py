@@ -13,7 +13,8 @@ from arcsurv.fitting.solver import Point, maximise, tolerance
 #: The scan lowers ν from here, in the family's own unit.
 NU_TOP = 32.0
 _STEP = float(np.log(2))
-_SLACK = 0.3
+#: While ν moves, the slope of the profile may be off by this share.
+SLACK = 0.3
 _KNEE = 2.0
 _MOST_MOVES = 60
 _COLLAPSED = 1e-3
@@ -24,7 +25,7 @@ def tail_unit(likelihood: Likelihood, parent: Point) -> float:
     return likelihood.model.family.tail_unit(min(parent.evaluation.mean_shape, 1e4))
 
 
-def move(likelihood: Likelihood, point: Point, nu: float, slack: float = _SLACK) -> Point:
+def move(likelihood: Likelihood, point: Point, nu: float, slack: float = SLACK) -> Point:
     """Return the maximum at a nearby ν, starting from where the tangent points."""
     distance = 0.0
     if point.nu < np.inf and nu != point.nu:

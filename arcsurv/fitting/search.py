@@ -7,15 +7,18 @@ import numpy as np
 from arcsurv.arrays import FloatArray
 from arcsurv.fitting.likelihood import Constraint, Likelihood
 from arcsurv.fitting.model import Model
-from arcsurv.fitting.nu_search import Maximum, search_nu
-from arcsurv.fitting.solver import Point, evaluate, has_converged, maximise
+from arcsurv.fitting.nu_search import PILOT_MARGIN, Maximum, nearest_maximum, search_nu
+from arcsurv.fitting.solver import ON_BOUNDARY, Point, evaluate, maximise
 from arcsurv.fitting.start import Coordinates, from_least_squares, from_other_fit
 from arcsurv.fitting.training import Rows, TrainingData
+from arcsurv.wrappers.gross_errors import GrossErrors
 
 # A shape this many times its starting value is on its way to infinity.
 _RUNAWAY_FACTOR = 1e4
 # A wrapper must raise the log-likelihood by more than the ridge penalty and rounding can.
 _TIE = 1e-5
+# Errors that gain this much on the plain fit are not sought again from there.
+_CLEARLY = 2.0
 
 
 def likelihood_of(
@@ -45,15 +48,57 @@ def _prepared(likelihood: Likelihood, pilot: Rows | None) -> tuple[Likelihood, C
 
 def _search(likelihood: Likelihood, pilot: Rows | None, given: Coordinates) -> list[Maximum]:
     likelihood, rough = _prepared(likelihood, pilot)
-    theta = _start(likelihood.on(pilot) if pilot else likelihood, rough, given)
-    maxima = search_nu(likelihood, pilot, theta)
-    model = likelihood.model
-    if not (limits := model.reduced.limits):
+    start = _start(likelihood.on(pilot) if pilot else likelihood, rough, given)
+    distribution = likelihood.model.reduced
+    if isinstance(distribution, GrossErrors):
+        maxima, distribution = _with_errors(likelihood, pilot, start, given), distribution.base
+    else:
+        maxima = search_nu(likelihood, pilot, start)
+    if not distribution.limits or distribution.limits.items() <= maxima[0].fixed.items():
         return maxima
     # The limiting case gets a search of its own, so that where it is best the fit is exactly its.
-    simpler = _search(replace(likelihood, model=model.holding(limits)), pilot, given)
-    converged, value = maxima[0].merit
-    return maxima if (converged, value - _TIE) > simpler[0].merit else simpler
+    simpler = _search(likelihood.holding(distribution.limits), pilot, given)
+    return maxima if _beats(maxima[0], simpler[0]) else simpler
+
+
+def _with_errors(
+    likelihood: Likelihood, pilot: Rows | None, start: FloatArray, given: Coordinates
+) -> list[Maximum]:
+    """Return the maximum uphill from a robust start or from the plain fit, or else the plain fit.
+
+    There is no scan over ν. At a small ν the errors can pass for part of the body, and the
+    likelihood has spurious maxima with both shares at their caps.
+    """
+    limits, found = likelihood.model.reduced.limits, []
+    if _has_errors(likelihood, start):
+        best = nearest_maximum(likelihood.on(pilot) if pilot else likelihood, start)
+        if _has_errors(likelihood, best.theta):
+            found.append(nearest_maximum(likelihood, best.theta, best.nu) if pilot else best)
+        if found and pilot and found[0].is_regular:
+            plain = _search(likelihood.on(pilot).holding(limits), None, given)
+            if _beats(best, plain[0], PILOT_MARGIN):
+                return found
+    plain = _search(likelihood.holding(limits), pilot, given)
+    if plain[0].is_regular and not any(_beats(each, plain[0], _CLEARLY) for each in found):
+        # The plain fit may have ended in a limiting case of its own, such as no cure.
+        light = plain[0].likelihood.light
+        inner = likelihood.holding({k: v for k, v in plain[0].fixed.items() if k not in limits})
+        none = {name: np.array([-ON_BOUNDARY]) for name in limits}
+        point = maximise(inner, inner.light.join(light.split(plain[0].theta) | none), plain[0].nu)
+        if _has_errors(inner, point.theta):
+            found.append(nearest_maximum(inner, point.best, point.nu))
+    better = [each for each in found if _beats(each, plain[0])]
+    return [max(better, key=lambda each: each.merit)] if better else plain
+
+
+def _has_errors(likelihood: Likelihood, theta: FloatArray) -> bool:
+    coordinates = likelihood.light.split(theta)
+    return any(coordinates[name][0] > -ON_BOUNDARY / 2 for name in likelihood.model.reduced.limits)
+
+
+def _beats(larger: Maximum, simpler: Maximum, margin: float = _TIE) -> bool:
+    converged, value = larger.merit
+    return (converged, value - margin) > simpler.merit
 
 
 def _start(likelihood: Likelihood, rough: Coordinates, given: Coordinates) -> FloatArray:
@@ -72,14 +117,14 @@ def _from_simpler_fits(likelihood: Likelihood, rough: Coordinates) -> FloatArray
     model, nu = likelihood.light, likelihood.model.fixed.get("nu", np.inf)
     fits = {}
     for source in dict.fromkeys(start.source for start in model.reduced.starts):
-        simpler = Model(source, model.bases, model.fixed)
-        fits[source] = _search(replace(likelihood, model=simpler), None, {})[0]
+        simpler = replace(likelihood, model=Model(source, model.bases, model.fixed))
+        fits[source] = _search(replace(simpler, is_rough=True), None, {})[0]
     points: list[Point] = []
     for start in sorted(model.reduced.starts, key=lambda each: -fits[each.source].value):
         fit = fits[start.source]
         # A mixture often has several maxima. A family alone needs only to beat its special cases.
-        is_beaten = any(has_converged(likelihood, p) and p.value >= fit.value for p in points)
+        is_beaten = any(p.decrement < 1 and p.value >= fit.value + 1 for p in points)
         if model.reduced.wrappers or not is_beaten:
             theta = model.join(from_other_fit(model, start, fit, rough))
-            points.append(maximise(likelihood, theta, max(nu, 1.0)))
-    return max(points, key=lambda point: point.evaluation.value).best
+            points.append(maximise(likelihood, theta, max(nu, 1.0), rough=True))
+    return max(points, key=lambda point: point.value).best

@@ -56,7 +56,7 @@ def tolerance(likelihood: Likelihood) -> float:
 
     The Hessian is then off by √(decrement/events), which this keeps below 1e-5.
     """
-    if likelihood.rows.is_pilot:
+    if likelihood.rows.is_pilot or likelihood.is_rough:
         return _ROUGH
     return min(1e-13 + 1e-15 * likelihood.rows.events**2, 1e-10 * likelihood.rows.events, 1e-3)
 
@@ -158,7 +158,8 @@ def polished(likelihood: Likelihood, point: Point) -> Point:
 
 def _newton(likelihood: Likelihood, point: Point, enough: float, slack: float) -> Point:
     near = 1 + likelihood.rows.events / 5
-    if not point.decrement < 5 * near:
+    # A Hessian that is merely indefinite, as a mixture's often is, calls for no widening.
+    if not point.decrement < 5 * near and (not likelihood.boundaries or _is_steep(point, near)):
         point = _widened(likelihood, point)
     radius = _FIRST_RADIUS
     for _ in range(_MOST_STEPS if point.value > -np.inf else 0):
@@ -167,7 +168,8 @@ def _newton(likelihood: Likelihood, point: Point, enough: float, slack: float) -
         if likelihood.boundaries and (edge := _on_boundaries(likelihood, point)):
             point = edge
             continue
-        step, length = point.step, np.abs(point.step).max()
+        step = full = _towards_boundaries(likelihood, point)
+        length = np.abs(step).max()
         if point.decrement == np.inf or length > radius:
             length = radius if point.decrement < np.inf else radius / 3
             step = _step_within(point, length)
@@ -177,10 +179,15 @@ def _newton(likelihood: Likelihood, point: Point, enough: float, slack: float) -
         elif point.decrement < _STALLED or radius < _SMALLEST_RADIUS:
             break
         elif trial.evaluation.value > point.evaluation.value:
-            point, radius = trial, 2 * radius if step is not point.step else max(radius, 2 * length)
+            point, radius = trial, 2 * radius if step is not full else max(radius, 2 * length)
         else:
             radius = min(radius, length * (3 if point.decrement == np.inf else 1)) / 4
     return point
+
+
+def _is_steep(point: Point, near: float) -> bool:
+    steepest = np.abs(point.evaluation.gradient[: len(point.theta)]).max()
+    return not steepest < 5 * near * point.evaluation.mean_shape
 
 
 def _step_within(point: Point, radius: float) -> FloatArray:
@@ -193,15 +200,28 @@ def _step_within(point: Point, radius: float) -> FloatArray:
     return axes @ vectors @ (slopes / curvatures)
 
 
-def _on_boundaries(likelihood: Likelihood, point: Point) -> Point | None:
-    """Return the point with each parameter that is heading for a boundary put on it, if higher.
+def _towards_boundaries(likelihood: Likelihood, point: Point) -> FloatArray:
+    """Return the Newton step, corrected for the parameters that are near a boundary.
 
-    Near a boundary the likelihood is c - k·exp(±link), on which each Newton step has length 1.
+    With x the linked distance from it, the likelihood is about k·x - m·exp(x). From any x the
+    Newton step is s = k/(m·exp(x)) - 1, while the maximum is log(1 + s) away.
     """
+    step = point.step.copy() if likelihood.boundaries else point.step
+    for at, sides in likelihood.boundaries.items():
+        if abs(point.theta[at]) > 1 and (side := np.sign(point.theta[at])) in sides:
+            step[at] = -side * math.log(max(1 - side * step[at], 0.1))
+    return step
+
+
+def _on_boundaries(likelihood: Likelihood, point: Point) -> Point | None:
+    """Return the point with each parameter that is heading for a boundary put on it, if higher."""
     theta = point.best
-    for at, sides in likelihood.boundaries.items() if point.decrement < 2 else ():
+    for at, sides in likelihood.boundaries.items() if point.decrement < np.inf else ():
         for side in sides:
-            if side * point.step[at] > 0.8 and 0 < side * point.evaluation.gradient[at] < 1:
+            # In the terms above, k is the number of rows that hold the parameter back.
+            step, slope = side * point.step[at], side * point.evaluation.gradient[at]
+            is_unopposed = step > 0.8 and slope > 0 and slope * (1 - step) < 0.2
+            if is_unopposed and point.decrement < 2 + 3 * slope:
                 theta[at] = side * ON_BOUNDARY
     if np.array_equal(theta, point.best):
         return None

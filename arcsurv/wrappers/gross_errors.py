@@ -30,6 +30,8 @@ _POWER = 3.5
 _LOG_SF = np.log([[0.5], [0.001], [0.999]])
 # The errors' median distances from the parent's median, as multiples of those points'.
 _LOG_MULTIPLES = np.log([[2.1], [1.3]])
+# At the cap the link's slope rounds to 0, but the solver needs the gradient's sign there.
+_LEAST_ROOM = 1e-100
 # Errors widen even a log-logistic fit, so the search also starts from a sharper shape.
 _SHARPENINGS = 1.0, 1.6
 
@@ -143,7 +145,7 @@ class GrossErrors(Wrapper):
         sides = (long, error.is_long, upper), (short, ~error.is_long, not upper)
         for variable, (share, on_side, is_across) in enumerate(sides, variables):
             # The link's slope is share·room, and the sound records lose what the errors gain.
-            room, row = 1 - share / CAP, jets.first(variable)
+            room, row = max(1 - share / CAP, _LEAST_ROOM), jets.first(variable)
             loss, gain = room * share / sound, room * on_side
             jet[row] = gain * is_own + (room * is_across) * is_other - loss * is_sound
             np.multiply(from_base[1], -loss, out=jet[row + 1 : row + 1 + variables])
