@@ -179,9 +179,9 @@ class ArcSurvResults:
         """Return every parameter's estimate, error, interval and p-value, and the time ratios."""
         return parameter_table(self._analysis, alpha)
 
-    def summary(self) -> Document:
+    def summary(self, alpha: float = 0.05) -> Document:
         """Return the fit's table, the naive fits beside it, and the finding in words."""
-        return summary(self._analysis)
+        return summary(self._analysis, alpha)
 
     def compare(self, families: list[str] | None = None) -> Document:
         """Return the fit beside others: by default its parent, the Lomax and the exponential."""

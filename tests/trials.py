@@ -1,5 +1,7 @@
 """Simulated trials, and the families written out plainly, sharing no code with the package."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -65,6 +67,21 @@ def assert_same_fit(one, other, tolerance=1e-6):
 def text_of(document):
     """Return a document's plain text on one line."""
     return " ".join(str(document).split())
+
+
+def rows_named(document, name):
+    lines = (re.split(r"\s{2,}", line) for line in str(document).splitlines())
+    return [cells[1:] for cells in lines if cells[0] == name]
+
+
+def assert_laid_out(document):
+    assert max(map(len, str(document).splitlines())) <= 100
+    for block in str(document).split("\n\n"):
+        header, *rest = block.splitlines()
+        if rest and set(rest[0]) == {"-"}:
+            ends = {cell.end() for cell in re.finditer(r"\S+( \S+)*", header)}
+            for line in rest[1:]:
+                assert {cell.end() for cell in re.finditer(r"\s\s\S+( \S+)*", line)} <= ends
 
 
 def survival(family, x, beta=None, nu=None):

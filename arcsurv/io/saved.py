@@ -9,7 +9,10 @@ from typing import Any
 
 from arcsurv import __version__
 from arcsurv.data.sample import Sample
+from arcsurv.diagnostics.medians import median_ratios
 from arcsurv.diagnostics.outliers import suspects
+from arcsurv.diagnostics.standard import standard_fit
+from arcsurv.diagnostics.steps import steps
 from arcsurv.errors import ArcSurvError, advice
 from arcsurv.fitting.training import TrainingData
 from arcsurv.formula.design_spec import Covariates
@@ -126,6 +129,10 @@ def _work_out_summary(analysis: Analysis) -> None:
     if analysis.training:
         parameter_table(analysis)
         suspects(analysis)
+        standard_fit(analysis)
+        median_ratios(analysis)
+        for name in analysis.fit.model.bases.keys() & {"scale", "cure"}:
+            steps(analysis, name)
         for name in analysis.usual_comparators:
             analysis.comparator(name)
 

@@ -83,7 +83,7 @@ class Standardisation:
 
     def complete(self, table: Table) -> BoolArray:
         """Return the rows that have covariates under every setting."""
-        tables = (_with_setting(table, each) for each in self.settings)
+        tables = (with_setting(table, each) for each in self.settings)
         return reduce(np.logical_and, map(self.design_spec.complete, tables))
 
     def totals(self, table: Table, weights: FloatArray | None = None) -> Totals | None:
@@ -91,7 +91,7 @@ class Standardisation:
         if not len(table):
             return None
         weights = np.ones(len(table)) if weights is None else weights
-        pairs = [self._sums(_with_setting(table, each), weights) for each in self.settings]
+        pairs = [self._sums(with_setting(table, each), weights) for each in self.settings]
         return Totals(*map(list, zip(*pairs, strict=True)))
 
     def estimates(
@@ -138,7 +138,8 @@ def _stacked(sums: list[LogSum]) -> LogSum:
     return LogSum(np.stack(values), np.stack(gradients, axis=1))
 
 
-def _with_setting(table: Table, setting: Mapping[str, Column]) -> Table:
+def with_setting(table: Table, setting: Mapping[str, Column]) -> Table:
+    """Return the rows with some columns set to one value in all."""
     columns, everyone = dict(table.columns), np.zeros(len(table), dtype=int)
     for name, value in setting.items():
         # A formula may compare ordered categories, so the column keeps its own.

@@ -6,10 +6,16 @@ from arcsurv.families import family_named
 from arcsurv.families.tails import ARCSINH
 from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.parameters import has_nu_interval
+from arcsurv.report.labels import readable_labels
 from arcsurv.report.numbers import nonzero
+from arcsurv.wrappers.gross_errors import CAP
 
 _BAKER = (
     "Baker RD (2014). Application of some new heavy-tailed survival distributions. arXiv:1412.0952."
+)
+_PRENTICE = (
+    "Prentice RL (1974). A log gamma model and its maximum likelihood estimation. Biometrika "
+    "61(3), 539-544."
 )
 
 
@@ -25,26 +31,38 @@ def joined(items: list[str]) -> str:
 
 def methods(analysis: Analysis) -> str:
     """Return the paragraph."""
-    sentences = [*_model(analysis), *_data(analysis), *_weights(analysis), *_inference(analysis)]
+    parts = _model, _mixtures, _data, _weights, _inference
+    sentences = [sentence for part in parts for sentence in part(analysis)]
     return " ".join([*sentences, f"The analysis used arcsurv version {__version__}."])
 
 
 def references(analysis: Analysis) -> list[str]:
     """Return the works that the paragraph cites."""
-    return [_BAKER] if analysis.fit.family.tail is ARCSINH else []
+    family = analysis.fit.family
+    return [_BAKER] * (family.tail is ARCSINH) + [_PRENTICE] * (family.name == "gengamma")
+
+
+def _terms(analysis: Analysis, parameter: str) -> str:
+    if (design := analysis.design_spec.designs.get(parameter)) is None:
+        return ""
+    names, prefix = readable_labels(analysis.design_spec), f"{parameter}: " * (parameter != "scale")
+    labels = [prefix + term.label for term in design.terms if term.factors]
+    return joined([names.get(label, label).removeprefix(prefix) for label in labels])
 
 
 def _model(analysis: Analysis) -> list[str]:
     fit, design_spec = analysis.fit, analysis.design_spec
     family, shape = fit.family, fit.model.fixed.get("shape")
-    slopes, shapes, offsets = (
-        joined([term.label for term in design.terms if term.factors]) if design else ""
-        for design in (design_spec.scale, design_spec.designs.get("shape"), design_spec.offsets)
-    )
+    slopes, shapes = _terms(analysis, "scale"), _terms(analysis, "shape")
+    offsets = joined([term.label for term in design_spec.offsets.terms if term.factors])
     kind = "a parametric survival" if shapes else "an accelerated failure time"
+    if analysis.spec.cure_formula is not None:
+        kind = "a mixture cure"
     opening = f"We fitted {kind} model with the {in_prose(family.name)} distribution"
-    if references(analysis):
+    if family.tail is ARCSINH:
         opening += " (Baker, 2014)"
+    if family.name == "gengamma":
+        opening += ", in the parameterisation of Prentice (1974)"
     if family.parent:
         opening += (
             f", a heavy-tailed extension of the {in_prose(family.parent.name)} that limits the "
@@ -66,6 +84,24 @@ def _model(analysis: Analysis) -> list[str]:
         "infinite": "The estimate of ν was infinite, so the two distributions gave the same fit.",
     }
     return sentences + ([tail[fit.nu_status]] if fit.nu_status in tail else [])
+
+
+def _mixtures(analysis: Analysis) -> list[str]:
+    sentences = []
+    if analysis.spec.cure_formula is not None:
+        terms = _terms(analysis, "cure")
+        odds = f"with log odds linear in {terms}" if terms else "the same for all"
+        sentences.append(
+            f"A fraction of the subjects, {odds}, was assumed never to have the event; the "
+            "distribution describes the times of the others."
+        )
+    if analysis.spec.gross_errors:
+        sentences.append(
+            "The likelihood was a mixture in which two estimated shares of the recorded times, "
+            f"each at most {CAP:.0%}, were far too long and far too short; the other parameters "
+            "describe the sound records."
+        )
+    return sentences
 
 
 def _data(analysis: Analysis) -> list[str]:
@@ -125,8 +161,14 @@ def _inference(analysis: Analysis) -> list[str]:
         errors = f"the sandwich estimator{clusters}"
     sentences = [
         f"Parameters were estimated by maximum {criterion}, with standard errors from {errors}.",
-        "Coefficients are reported as time ratios with 95% Wald confidence intervals.",
     ]
+    ratios = ["time ratios"] * bool(_terms(analysis, "scale"))
+    ratios += ["odds ratios of cure"] * bool(_terms(analysis, "cure"))
+    sentences.append(
+        f"Effects are reported as {joined(ratios)}, with 95% Wald confidence intervals."
+        if ratios
+        else "Estimates are reported with 95% Wald confidence intervals."
+    )
     if has_nu_interval(analysis):
         sentences.append(
             "The interval for ν is from the profile likelihood, and ν = ∞ was tested by the "

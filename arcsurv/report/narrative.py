@@ -2,16 +2,14 @@
 
 import numpy as np
 
-from arcsurv.diagnostics.findings import SIGNIFICANT, Findings, findings
+from arcsurv.diagnostics.findings import Findings, findings
 from arcsurv.diagnostics.outliers import A_FEW
+from arcsurv.diagnostics.slopes import SIGNIFICANT
 from arcsurv.errors import advice, counted, option
 from arcsurv.formula.event_names import coding_note
 from arcsurv.inference.analysis import Analysis, Suspects
 from arcsurv.report.numbers import decimals_for, fixed, nonzero, p_phrase, significant
 
-#: With fewer events than this for each coefficient, Wald intervals cover too seldom.
-FEW_EVENTS_A_COEFFICIENT = 15
-FEW_CLUSTERS = 30
 NO_SUSPECTS = "No row is suspect."
 NO_ROW_JUDGED = "The fit is not regular, so no row is judged by it."
 
@@ -19,9 +17,10 @@ NO_ROW_JUDGED = "The fit is not regular, so no row is judged by it."
 def title(analysis: Analysis) -> str:
     """Return the family and the formula."""
     spec = analysis.spec
-    shape = f"; shape: {spec.shape_formula}" if spec.shape_formula else ""
-    formula = " ".join(spec.formula.split())
-    return f"Survival regression, {analysis.fit.family.name} family: {formula}{shape}"
+    others = {"shape": spec.shape_formula, "cure": spec.cure_formula}
+    formulas = [spec.formula, *(f"{name}: {text}" for name, text in others.items() if text)]
+    family = f"{analysis.fit.family.name} family{' with gross errors' * spec.gross_errors}"
+    return f"Survival regression, {family}: {' '.join('; '.join(formulas).split())}"
 
 
 def rows_used(analysis: Analysis) -> str:
@@ -81,32 +80,6 @@ def fit_measures(analysis: Analysis) -> str:
         clusters = f", over {spec.clusters:,} clusters" if spec.clusters else ""
         errors = f"Sandwich standard errors{clusters}."
     return f"{measures} {'Standard errors withheld.' if not analysis.fit.is_regular else errors}"
-
-
-def table_notes(analysis: Analysis) -> list[str]:
-    """Return how to read the fit's own table, and when not to trust its intervals."""
-    spec, fit = analysis.spec, analysis.fit
-    notes = [
-        "A time ratio above 1 means longer survival; a coefficient's interval is for its ratio."
-    ]
-    if not fit.is_regular:
-        return notes
-    few = spec.row_counts.events < max(FEW_EVENTS_A_COEFFICIENT * fit.model.bases["scale"].size, 50)
-    if few and not spec.pseudo_likelihood:
-        notes.append(
-            f"With only {counted(spec.row_counts.events, 'event')} these intervals run short; "
-            + advice('use conf_int(method="small-sample").', "use --intervals small-sample.")
-        )
-    elif few or (spec.clusters or FEW_CLUSTERS) < FEW_CLUSTERS:
-        units = "events" if few else "clusters"
-        remedy = advice("; check them with bootstrap()", "")
-        notes.append(f"With so few {units} these intervals run short{remedy}.")
-    for other in fit.close_maxima:
-        notes.append(
-            f"The likelihood has a second peak, {fit.llf - other.llf:.2f} lower, at "
-            f"nu = {significant(other.nu)}; see {advice('nu_path()', 'the plots of --report')}."
-        )
-    return notes
 
 
 def finding(analysis: Analysis) -> list[str]:

@@ -55,3 +55,18 @@ def p_phrase(p: float) -> str:
 def nonzero(counts: Mapping[str, float]) -> list[str]:
     """Return phrases such as '1,200 right-censored', leaving out the counts of 0."""
     return [f"{count:,.12g} {what}" for what, count in counts.items() if count]
+
+
+def level(alpha: float) -> str:
+    """Return '95%' for 0.05."""
+    return f"{100 * (1 - alpha):.10g}%"
+
+
+def percent(share: float) -> str:
+    """Return a share to two significant digits, or to a whole percent from 10%."""
+    return f"{share:.0%}" if share >= 0.0995 or not share else f"{significant(100 * share, 2)}%"
+
+
+def amount(value: float) -> str:
+    """Return a time or a count for a sentence: '11,500', '0.372'."""
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"

@@ -13,7 +13,7 @@ from arcsurv.errors import ArcSurvError, counted
 from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.parameters import parameter_table
 from arcsurv.io.atomic import write_atomically
-from arcsurv.report import narrative, summary
+from arcsurv.report import narrative, notes, summary, tables
 from arcsurv.report.effects import effects
 from arcsurv.report.figures import images
 from arcsurv.report.markup import Grid, printable
@@ -28,7 +28,7 @@ _BOUNDS = {"none": "", "right": "> ", "left": "≤ ", "interval": "≈ "}
 
 def write_report(analysis: Analysis, path: str | os.PathLike[str]) -> None:
     """Write the finding, the tables, the plots, the suspect rows, the data and the methods."""
-    fits, (drawn, failures) = summary.compared_fits(analysis, None), images(analysis)
+    fits, (drawn, failures) = summary.summary_fits(analysis), images(analysis)
     plain = associations(analysis)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("arcsurv.report"),
@@ -44,11 +44,11 @@ def write_report(analysis: Analysis, path: str | os.PathLike[str]) -> None:
         associations=plain,
         more_slopes=len(effects(analysis)) - len(plain),
         fit_warnings=fit_warnings(analysis),
-        comparison=summary.comparison_grid(analysis, fits),
-        comparison_notes=summary.comparison_notes(analysis, fits),
+        comparison=tables.comparison_grid(analysis, fits),
+        comparison_notes=notes.comparison_notes(analysis, fits),
         finding=narrative.finding(analysis),
-        parameters=summary.parameter_grid(analysis, parameter_table(analysis)),
-        parameter_notes=[*narrative.table_notes(analysis), narrative.fit_measures(analysis)],
+        parameters=tables.parameter_grids(analysis, parameter_table(analysis), 0.05),
+        parameter_notes=[*notes.table_notes(analysis), narrative.fit_measures(analysis)],
         images=drawn,
         left_out=_left_out(analysis) + failures,
         suspects=_suspect_rows(analysis),

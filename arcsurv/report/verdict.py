@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from arcsurv.diagnostics.findings import NOTICEABLE, SIGNIFICANT, Findings, Outcome, Slope, findings
+from arcsurv.diagnostics.findings import NOTICEABLE, Findings, Outcome, findings
 from arcsurv.diagnostics.outliers import A_FEW
+from arcsurv.diagnostics.slopes import SIGNIFICANT, Slope
 from arcsurv.errors import counted
 from arcsurv.inference.analysis import Analysis, Suspects
 from arcsurv.inference.wald import coefficient_table

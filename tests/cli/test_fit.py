@@ -230,4 +230,4 @@ def test_output_model_and_report_are_written(run, fitted):
     table = pd.read_csv(io.StringIO(Path("t.csv").read_text()), index_col="term")
     assert table.loc["karno", "estimate"] == pytest.approx(fitted.params["karno"])
     assert arcsurv.load("m.json").llf == pytest.approx(fitted.llf)
-    assert "celltype[T.squamous]" in Path("r.html").read_text(encoding="utf-8")
+    assert "celltype: squamous" in Path("r.html").read_text(encoding="utf-8")

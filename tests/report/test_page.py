@@ -93,7 +93,7 @@ def test_the_headline_follows_the_data():
     assert "do not drive" in said(
         ArcSurvReg("Interval(lower, upper) ~ treat"), datasets.load("bcdeter")
     )
-    assert "no effects to compare" in said(ArcSurvReg("time + event ~ 0 + C(arm)"), TYPO)
+    assert "no effects to compare" in said(ArcSurvReg("time + event ~ 1"), TYPO)
     assert "was not tested" in said(ArcSurvReg(MODEL.formula, "lognormal"), TYPO)
     heavy = ArcSurvReg("rfstime + status ~ hormon + age + size + nodes + pgr + C(grade)")
     assert "no single record is to blame" in said(heavy, datasets.load("gbsg"))
@@ -112,7 +112,7 @@ def test_only_slopes_with_a_meaning_of_their_own_are_put_in_words():
     formula = "time + status ~ karno + C(celltype) + trt + age * prior + strata(trt)"
     fit = ArcSurvReg(formula, "weibull").fit(datasets.load("veteran"))
     said = dict(associations(fit._analysis))
-    levels = [f"celltype {level}, against adeno" for level in ("large", "smallcell", "squamous")]
+    levels = [f"celltype: {level}, against adeno" for level in ("large", "smallcell", "squamous")]
     assert list(said) == ["karno higher by 10", *levels]
     middle, (low, high) = (
         np.expm1(10 * fit.params["karno"]),

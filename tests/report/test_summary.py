@@ -11,25 +11,10 @@ from numpy.testing import assert_allclose
 
 from arcsurv import ArcSurvError, datasets
 from arcsurv.inference import analysis
-from tests.trials import FAMILIES, fit, text_of, trial, warned
+from tests.trials import FAMILIES, assert_laid_out, fit, rows_named, text_of, trial, warned
 
 DATA = trial()
 VETERAN = datasets.load("veteran")
-
-
-def rows_named(document, name):
-    lines = (re.split(r"\s{2,}", line) for line in str(document).splitlines())
-    return [cells[1:] for cells in lines if cells[0] == name]
-
-
-def assert_laid_out(document):
-    assert max(map(len, str(document).splitlines())) <= 100
-    for block in str(document).split("\n\n"):
-        header, *rest = block.splitlines()
-        if rest and set(rest[0]) == {"-"}:
-            ends = {cell.end() for cell in re.finditer(r"\S+( \S+)*", header)}
-            for line in rest[1:]:
-                assert {cell.end() for cell in re.finditer(r"\s\s\S+( \S+)*", line)} <= ends
 
 
 def test_veteran():
