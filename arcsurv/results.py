@@ -24,6 +24,7 @@ from arcsurv.io import saved
 from arcsurv.prediction import cure, quantities
 from arcsurv.prediction.population import marginal_table
 from arcsurv.prediction.predictor import MEDIAN, Maker, Predictor
+from arcsurv.prediction.rows import rows_and_points, rows_to_predict
 from arcsurv.report.document import Document
 from arcsurv.report.summary import comparison, summary
 
@@ -35,8 +36,9 @@ class ArcSurvResults:
     """What ``ArcSurvReg.fit`` and ``arcsurv.load`` return.
 
     Every ``predict_`` method takes ``new``, a table with the model's covariates, and returns a
-    DataFrame of ``estimate``, ``se``, ``lower`` and ``upper`` under its row labels. ``given``
-    (a time, a column or an array) conditions on survival so far; times stay on the original clock.
+    DataFrame of ``estimate``, ``se``, ``lower`` and ``upper`` under its row labels. Left out,
+    ``new`` is the training rows or, without covariates, one row. ``given`` (a time, a column or
+    an array) conditions on survival so far; times stay on the original clock.
     """
 
     def __init__(self, analysis: Analysis) -> None:
@@ -69,6 +71,11 @@ class ArcSurvResults:
     def bse(self) -> pd.Series:
         """Their standard errors."""
         return self._fit.bse
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The coefficients over their standard errors, which are referred to the normal."""
+        return self.params / self.bse
 
     @property
     def pvalues(self) -> pd.Series:
@@ -211,39 +218,51 @@ class ArcSurvResults:
         """Refit ``n`` resamples of the subjects, or of the clusters, on all cores."""
         return bootstrap(self._analysis, n, seed, progress)
 
-    def predict_median(self, new: Any, *, given: Any = None, alpha: float = 0.05) -> Any:
+    def predict(self, new: Any = None) -> Any:
+        """Return the median times as a Series, without their intervals."""
+        return self.predict_median(new)["estimate"].rename("median")
+
+    def predict_median(self, new: Any = None, *, given: Any = None, alpha: float = 0.05) -> Any:
         """Predict the median time."""
         return self._predict(quantities.quantile, new, MEDIAN, given, alpha)
 
-    def predict_quantile(self, new: Any, q: Any, *, given: Any = None, alpha: float = 0.05) -> Any:
+    def predict_quantile(
+        self, new: Any = None, q: Any = None, *, given: Any = None, alpha: float = 0.05
+    ) -> Any:
         """Predict the times by which the shares ``q`` have had the event."""
-        return self._predict(quantities.quantile, new, q, given, alpha)
+        return self._predict(quantities.quantile, *rows_and_points(new, q, "q"), given, alpha)
 
-    def predict_mean(self, new: Any, *, given: Any = None, alpha: float = 0.05) -> Any:
+    def predict_mean(self, new: Any = None, *, given: Any = None, alpha: float = 0.05) -> Any:
         """Predict the mean time; inf, with a warning, if the tail is too heavy to have one."""
         return self._predict(quantities.mean, new, None, given, alpha)
 
-    def predict_rmst(self, new: Any, times: Any, *, given: Any = None, alpha: float = 0.05) -> Any:
+    def predict_rmst(
+        self, new: Any = None, times: Any = None, *, given: Any = None, alpha: float = 0.05
+    ) -> Any:
         """Predict the restricted mean: the mean of the time, cut off at each of ``times``."""
-        return self._predict(quantities.rmst, new, times, given, alpha)
+        return self._predict(quantities.rmst, *rows_and_points(new, times, "times"), given, alpha)
 
     def predict_survival(
-        self, new: Any, times: Any, *, given: Any = None, alpha: float = 0.05
+        self, new: Any = None, times: Any = None, *, given: Any = None, alpha: float = 0.05
     ) -> Any:
         """Predict the chance of surviving beyond each of ``times``."""
-        return self._predict(quantities.survival, new, times, given, alpha)
+        return self._predict(
+            quantities.survival, *rows_and_points(new, times, "times"), given, alpha
+        )
 
     def predict_hazard(
-        self, new: Any, times: Any, *, given: Any = None, alpha: float = 0.05
+        self, new: Any = None, times: Any = None, *, given: Any = None, alpha: float = 0.05
     ) -> Any:
         """Predict the hazard at each of ``times``."""
-        return self._predict(quantities.hazard, new, times, given, alpha)
+        return self._predict(quantities.hazard, *rows_and_points(new, times, "times"), given, alpha)
 
     def predict_cumhazard(
-        self, new: Any, times: Any, *, given: Any = None, alpha: float = 0.05
+        self, new: Any = None, times: Any = None, *, given: Any = None, alpha: float = 0.05
     ) -> Any:
         """Predict the cumulative hazard up to each of ``times``."""
-        return self._predict(quantities.cumhazard, new, times, given, alpha)
+        return self._predict(
+            quantities.cumhazard, *rows_and_points(new, times, "times"), given, alpha
+        )
 
     def predict_cure(self, new: Any = None, *, given: Any = None, alpha: float = 0.05) -> Any:
         """Predict the chance of never having the event."""
@@ -257,9 +276,9 @@ class ArcSurvResults:
         """Return each row's chance of being "too long" and "too short", with ``gross_errors``."""
         return error_table(self._analysis)
 
-    def distribution(self, new: Any) -> Any:
+    def distribution(self, new: Any = None) -> Any:
         """Return one frozen SciPy distribution, whose parameters have an entry for each row."""
-        return self._predictor().distribution(new)
+        return self._predictor().distribution(rows_to_predict(self._analysis, new))
 
     def marginal(
         self,
@@ -331,6 +350,7 @@ class ArcSurvResults:
         return Predictor(self._fit, self._analysis.design_spec, self._analysis.spec.in_days)
 
     def _predict(self, maker: Maker, new: Any, at: Any, given: Any, alpha: float) -> Any:
+        new = rows_to_predict(self._analysis, new, given)
         if is_distributed(new):
             from arcsurv.integrations.dask import predict_partitions
 

@@ -11,7 +11,7 @@ from tests.trials import FAMILIES, PARENTS, SHAPELESS, survival
 ROWS = {
     **{"veteran": 137, "lung": 228, "gbsg": 686, "ovarian": 26},
     **{"capacitor": 64, "leuk": 33, "bcdeter": 95, "channing": 462},
-    **{"colon": 929, "rats": 300},
+    **{"colon": 929, "rats": 300, "genfan": 70, "imotor": 40},
 }
 
 

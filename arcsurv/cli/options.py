@@ -71,6 +71,10 @@ def together(*decorators: Decorator) -> Decorator:
     return decorate
 
 
+alpha_flag = click.option(
+    "--alpha", type=SHARE, default=0.05, show_default=True, help="0.05 gives 95% intervals."
+)
+
 output_flags = together(
     choice("--format", FORMATS, "The form of the result.", default="text", show_default=True),
     click.option("-o", "--output", metavar="PATH", help="Write the result here, not to stdout."),

@@ -5,12 +5,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from arcsurv.cli.console import stage, wants_progress
-from arcsurv.cli.options import SHARE, TIME, choice, listing, output_flags, reader_flags
+from arcsurv.cli.covariates import at_flag, combinations, with_distinct_names
+from arcsurv.cli.options import SHARE, TIME, alpha_flag, choice, listing, output_flags, reader_flags
 from arcsurv.cli.outputs import STANDARD_STREAM, check_outputs, deliver
 from arcsurv.errors import ArcSurvError, counted, listed, warn
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from arcsurv.results import ArcSurvResults
 
 EXAMPLES = """\b
 Examples:
@@ -18,6 +21,7 @@ Examples:
   arcsurv predict trial.json patients.csv --times 30,180,365 --id patient
   arcsurv predict trial.json patients.csv --quantiles 0.1,0.9 --given followed
   arcsurv predict trial.json patients.csv --quantity rmst --times 365 --format csv
+  arcsurv predict motors.json --at temp=130,150 --quantiles 0.1
 """
 
 # Each quantity's title, and the flag that says where it is taken.
@@ -29,6 +33,7 @@ QUANTITIES = {
     "rmst": ("Mean time, restricted to each time", "--times"),
     "hazard": ("Hazard", "--times"),
     "cumhazard": ("Cumulative hazard", "--times"),
+    "cure": ("Probability of never having the event", None),
 }
 
 
@@ -44,7 +49,8 @@ def _time_or_column(ctx: click.Context, param: click.Parameter, given: str | Non
 
 @click.command(epilog=EXAMPLES)
 @click.argument("model")
-@click.argument("file")
+@click.argument("file", required=False)
+@at_flag("Predict at these values of a covariate, in place of FILE. Repeatable.")
 @choice(
     "--quantity",
     tuple(QUANTITIES),
@@ -58,15 +64,14 @@ def _time_or_column(ctx: click.Context, param: click.Parameter, given: str | Non
     callback=_time_or_column,
     help="Condition on survival to this time. All times still count from 0.",
 )
-@click.option(
-    "--alpha", type=SHARE, default=0.05, show_default=True, help="0.05 gives 95% intervals."
-)
+@alpha_flag
 @click.option("--id", "identifier", metavar="COLUMN", help="Copy this column to the result.")
 @output_flags
 @reader_flags
 def predict(
     model: str,
-    file: str,
+    file: str | None,
+    at: tuple[str, ...],
     quantity: str | None,
     times: list[float],
     quantiles: list[float],
@@ -82,37 +87,73 @@ def predict(
 
     MODEL was written by arcsurv fit --save. FILE holds its covariates, in any format that fit
     reads; - is standard input. Each line of the result starts with the row's number in FILE.
+    Without FILE, give the covariates with --at; a model that has none needs neither.
     """
     quantity = _chosen(quantity, {"--times": times, "--quantiles": quantiles})
     if model == STANDARD_STREAM:
         raise click.UsageError("MODEL must be a file; only FILE can be standard input.")
-    check_outputs({"--output": output}, [model, file])
+    if file is not None and at:
+        raise click.UsageError("Give the covariates in FILE or with --at, not both.")
+    if file is None and (identifier is not None or isinstance(given, str)):
+        raise click.UsageError("--id and --given COLUMN name columns of FILE, so give one.")
+    check_outputs({"--output": output}, [model] if file is None else [model, file])
 
-    from arcsurv import load, read_table
+    from arcsurv import load
     from arcsurv.cli.formats import prediction_result
-    from arcsurv.cli.inputs import is_folder, size_of
+    from arcsurv.cli.inputs import size_of
+
+    results = load(model)
+    design_spec = results._analysis.design_spec
+    if file is None:
+        new = combinations(design_spec, at) if at else None
+    else:
+        progress = wants_progress(progress, size_of([file]))
+        new = _read(file, design_spec, given, identifier, {**reading, "progress": progress})
+    with stage("Predicting", progress):
+        title, table = predictions(results, quantity, new, times or quantiles, given, alpha)
+        if identifier is not None and new is not None:
+            table = _identified(table, new[identifier])
+        result = prediction_result(title, table, format)
+    deliver(result, format, output)
+
+
+def predictions(
+    results: "ArcSurvResults",
+    quantity: str,
+    new: "pd.DataFrame | None",
+    points: list[float],
+    given: float | str | None,
+    alpha: float,
+) -> tuple[str, "pd.DataFrame"]:
+    """Return a quantity's title and its table. Without ``new`` there is no row to name."""
+    method = getattr(results, f"predict_{quantity}")
+    table = method(new, *filter(None, [points]), given=given, alpha=alpha)
+    if new is None:
+        table = table.droplevel(0) if points else table.set_axis([quantity]).rename_axis("quantity")
+    condition = "" if given is None else f", given survival to {given}"
+    title = f"{QUANTITIES[quantity][0]}{condition}, with {100 * (1 - alpha):.10g}% intervals"
+    return title, with_distinct_names(table)
+
+
+def _read(
+    file: str,
+    design_spec: Any,
+    given: float | str | None,
+    identifier: str | None,
+    reading: dict[str, Any],
+) -> "pd.DataFrame":
+    from arcsurv import read_table
+    from arcsurv.cli.inputs import is_folder
 
     if is_folder(file):
         raise ArcSurvError(f"'{file}' is a folder. Predict for one of its files at a time.")
-    results = load(model)
-    design_spec = results._analysis.design_spec
     needed = [*design_spec.columns, *([given] if isinstance(given, str) else [])]
     identifiers = [] if identifier is None else [identifier]
-    progress = wants_progress(progress, size_of([file]))
     # A few new rows cannot show that a column is text: they may all have the level 1.
     reading["text"] = [*reading["text"], *design_spec.text_columns, *_besides(identifiers, needed)]
-    new = read_table(file, columns=[*needed, *identifiers], progress=progress, **reading)
+    new = read_table(file, columns=[*needed, *identifiers], **reading)
     _warn_of_missing(new, design_spec, given)
-
-    with stage("Predicting", progress):
-        at = [times or quantiles] if times or quantiles else []
-        table = getattr(results, f"predict_{quantity}")(new, *at, given=given, alpha=alpha)
-        if identifier is not None:
-            table = _identified(table, new[identifier])
-        condition = "" if given is None else f", given survival to {given}"
-        title = f"{QUANTITIES[quantity][0]}{condition}, with {100 * (1 - alpha):.10g}% intervals"
-        result = prediction_result(title, table, format)
-    deliver(result, format, output)
+    return new
 
 
 def _chosen(quantity: str | None, points: dict[str, list[float]]) -> str:

@@ -10,6 +10,7 @@ from arcsurv.errors import ArcSurvError, suggestion
 __all__ = ["credits", "load", "simulate"]
 
 _KM = "Klein and Moeschberger (1997)"
+_ME = "Meeker and Escobar (1998)"
 # The study, its source, and the R package that it was exported from.
 _CREDITS = {
     "veteran": (
@@ -22,7 +23,9 @@ _CREDITS = {
     "colon": ("Adjuvant therapy for colon cancer", "Moertel et al. (1990)", "survival"),
     "rats": ("Tumours in litter-matched rats", "Mantel, Bohidar and Ciminera (1977)", "survival"),
     "ovarian": ("Ovarian cancer trial", "Edmonson et al. (1979)", "survival"),
-    "capacitor": ("Glass capacitor life test", "Meeker and Escobar (1998)", "survival"),
+    "capacitor": ("Glass capacitor life test", _ME, "survival"),
+    "genfan": ("Diesel engine fans", _ME, "survival"),
+    "imotor": ("Motor insulation at four temperatures", _ME, "survival"),
     "leuk": ("Leukaemia, uncensored", "Feigl and Zelen (1965)", "MASS"),
     "bcdeter": ("Breast cosmesis, interval-censored", _KM, "KMsurv"),
     "channing": ("Channing House residents, with delayed entry", _KM, "KMsurv"),
