@@ -331,7 +331,7 @@ class ArcSurvResults:
 
     @property
     def plot(self) -> "Plots":
-        """The plots: survival, coefficients, qq, outliers, nu_path and hazard."""
+        """The plots, such as ``plot.survival()`` and ``plot.probability()``."""
         from arcsurv.report.plots import Plots
 
         return Plots(self._analysis)

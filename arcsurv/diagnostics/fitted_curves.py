@@ -36,11 +36,17 @@ class Group:
         """Return the survival on a rising grid that starts at the window's opening."""
         with np.errstate(all="ignore"):
             if not self._times.entry.any() and self._times.limit.min() == np.inf:
-                rows, weight = self._thinned(self._times.weight)
-                return weight @ np.exp(self._as_column(rows).log_sf(np.log(grid))) / weight.sum()
+                return self.untruncated(grid)
             if self._times.suit_kaplan_meier:
                 return self._among_those_at_risk(grid)
             return self._among_those_in_view(grid, window.until)
+
+    def untruncated(self, times: FloatArray) -> FloatArray:
+        """Return the mean of the rows' survival, were they all in view from 0 onwards."""
+        rows, weight = self._thinned(self._times.weight)
+        with np.errstate(all="ignore"):
+            log_sf = self._as_column(rows).log_sf(np.log(times))
+        return weight @ np.exp(np.broadcast_to(log_sf, (len(rows), len(times)))) / weight.sum()
 
     def hazard(self, grid: FloatArray, since: float) -> FloatArray:
         """Return the hazard among the survivors, were all the rows followed from ``since``."""

@@ -12,6 +12,8 @@ from arcsurv.families.weibull import HeavyWeibull, Weibull
 _EXPONENTIAL = Weibull("exponential", has_shape=False)
 _WEIBULL = Weibull("weibull", title="Weibull")
 _GAMMA = Gamma("gamma")
+#: The families whose hazards are proportional when only the scale varies.
+WEIBULL_TYPES = (_EXPONENTIAL, _WEIBULL)
 
 FAMILIES: dict[str, Family] = {
     family.name: family

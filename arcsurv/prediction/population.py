@@ -47,7 +47,22 @@ def marginal_table(
     alpha: float,
 ) -> pd.DataFrame:
     """Return the averages or their contrasts, indexed by the values that were set, then time."""
-    check_choices(quantity, contrast)
+    return marginal_tables(analysis, at, times, quantity, [contrast], data, weights, alpha)[0]
+
+
+def marginal_tables(
+    analysis: Analysis,
+    at: Any,
+    times: Any,
+    quantity: str,
+    contrasts: list[str | None],
+    data: Any,
+    weights: Any,
+    alpha: float,
+) -> list[pd.DataFrame]:
+    """Return a table for each of ``contrasts``, from one pass over the rows."""
+    for contrast in contrasts:
+        check_choices(quantity, contrast)
     check_alpha(alpha)
     fit, design_spec = analysis.fit, analysis.design_spec
     level, grid = Predictor(fit, design_spec, analysis.spec.in_days).times(times)
@@ -57,7 +72,7 @@ def marginal_table(
             f"{counted(size, 'setting')} by {counted(len(grid), 'time')} is past the limit of "
             f"{_MOST_ANSWERS:,} averages. Ask for fewer values or times."
         )
-    if contrast and size < 2:
+    if (contrast := contrasts[-1]) and size < 2:
         raise ArcSurvError(
             f"A {contrast} compares values with the first, so {option('at')} needs at least two."
         )
@@ -74,7 +89,6 @@ def marginal_table(
             f"The average is over {counted(sum(used), 'row')}, and leaves out {sum(incomplete):,} "
             "with a missing value."
         )
-    found = question.estimates(pieces, contrast, alpha)
     if any(np.isnan(each.value).all() for piece in filter(None, pieces) for each in piece[0]):
         warn(
             "Some averages are NaN: they include rows that depend on a coefficient that the "
@@ -82,8 +96,13 @@ def marginal_table(
             f"other rows with {advice('data=', 'another data file')}."
         )
     index = pd.MultiIndex.from_product([*values.values(), level], names=[*values, level.name])
-    cells = {name: each.ravel() for name, each in found._asdict().items() if each is not None}
-    return pd.DataFrame(cells, index[len(grid) * bool(contrast) :] if values else level)
+
+    def table(contrast: str | None) -> pd.DataFrame:
+        found = question.estimates(pieces, contrast, alpha)._asdict()
+        cells = {name: each.ravel() for name, each in found.items() if each is not None}
+        return pd.DataFrame(cells, index[len(grid) * bool(contrast) :] if values else level)
+
+    return [table(each) for each in contrasts]
 
 
 def check_choices(quantity: str, contrast: str | None) -> None:

@@ -14,7 +14,6 @@ from matplotlib.figure import Figure
 
 from arcsurv.errors import ArcSurvError
 from arcsurv.inference.analysis import Analysis
-from arcsurv.report.effects import effects
 from arcsurv.report.plots import Plots, canvas, forest
 
 # The page looks the same whatever the user's style. Their session's own settings stay.
@@ -74,7 +73,7 @@ def images(analysis: Analysis) -> tuple[list[Image], list[str]]:
     for name in names:
         height = canvas.SIZE[1]
         if name == "coefficients":
-            height = forest.height(len(effects(analysis)), len(analysis.usual_comparators))
+            height = forest.height(len(forest.slopes_of(analysis)), len(analysis.usual_comparators))
         try:
             drawn.append(Image(*_CAPTIONS[name], _address(getattr(Plots(analysis), name), height)))
         except ArcSurvError as error:

@@ -7,7 +7,6 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -15,30 +14,15 @@ from scipy import stats
 import arcsurv
 from arcsurv import ArcSurvError, ArcSurvReg, ArcSurvWarning, datasets
 from arcsurv.families import FAMILIES
+from tests.report.drawing import draw, legend, lines
 
-PLOTS = ["survival", "hazard", "coefficients", "qq", "outliers", "nu_path"]
+PLOTS = ["survival", "probability", "hazard", "coefficients", "qq", "outliers", "nu_path"]
 VETERAN = datasets.load("veteran")
 
 
 @pytest.fixture(scope="module")
 def veteran():
     return ArcSurvReg("time + status ~ karno + celltype + trt").fit(VETERAN)
-
-
-def draw(fit, plot, *arguments, **options):
-    figure = Figure((5.4, 4.4), layout="constrained")
-    FigureCanvasAgg(figure)
-    ax = figure.add_subplot()
-    assert getattr(fit.plot, plot)(*arguments, ax=ax, **options) is ax
-    return ax
-
-
-def lines(ax, gid):
-    return [line.get_xydata().T for line in ax.lines if line.get_gid() == gid]
-
-
-def legend(ax):
-    return [text.get_text() for text in ax.get_legend().get_texts() if text.get_text()]
 
 
 def quietly(model, data, **options):
@@ -212,7 +196,7 @@ def test_text_is_never_mathematics_and_never_lost():
         # Any of these names, read as mathematics, would raise here.
         ax.figure.draw_without_rendering()
     assert legend(drawn["survival"])[0].startswith(r"_g: $\bad$")
-    assert legend(drawn["nu_path"])[0] == r"_g[T.$\worse$]"
+    assert legend(drawn["nu_path"])[0] == r"_g: $\worse$"
     assert drawn["outliers"].texts[0].get_text().startswith(r"$\row")
 
 

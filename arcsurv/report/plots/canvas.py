@@ -1,6 +1,7 @@
 """What the plots share: colours, axes, legends, and text that is drawn as it was written."""
 
 import textwrap
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.transforms import offset_copy
 
+from arcsurv.arrays import FloatArray, IntArray
+from arcsurv.diagnostics.standard import standard_fit
 from arcsurv.errors import ArcSurvError
 from arcsurv.fitting.fit import Fit
 from arcsurv.inference.analysis import Analysis
@@ -39,16 +42,20 @@ class Shown(NamedTuple):
 
 
 def robust_and_naive(analysis: Analysis) -> list[Shown]:
-    """Return the fit and, if it differs and could be fitted, its parent's."""
-    fit = analysis.fit
-    name, parent = fit.family.name, analysis.parent_name
-    if name == parent:
-        return [Shown(analysis.fit, f"{name} fit")]
-    if fit.nu == np.inf:
-        return [Shown(analysis.fit, f"{name} = {parent} (ν = ∞)")]
-    own = Shown(analysis.fit, f"{name} ({'not regular' if not fit.is_regular else 'robust'})")
-    naive = analysis.comparator(parent)
-    return [own] if naive.status.cause == "failed" else [own, Shown(naive, f"{parent} (naive)")]
+    """Return the fit and, if it differs and could be fitted, the standard one."""
+    fit, parent, spec = analysis.fit, analysis.parent_name, analysis.spec
+    cure, naive = " + cure" * (spec.cure_formula is not None), standard_fit(analysis)
+    name = analysis.own_name + cure
+    if naive is fit:
+        return [Shown(fit, f"{name} fit")]
+    limits = {"ν = ∞": fit.family.parent, "no errors found": spec.gross_errors}
+    if naive and naive.interior.reduced == fit.interior.reduced and not spec.resist_leverage:
+        reasons = ", ".join(text for text, applies in limits.items() if applies)
+        return [Shown(fit, f"{name} = {parent}{cure} ({reasons})")]
+    own = Shown(fit, f"{name} ({'not regular' if not fit.is_regular else 'robust'})")
+    if naive is None or naive.status.cause == "failed":
+        return [own]
+    return [own, Shown(naive, f"{parent}{cure} (naive)")]
 
 
 def axes(ax: Axes | None, height: float = SIZE[1]) -> Axes:
@@ -76,6 +83,27 @@ def wrapped(text: object, width: int) -> str:
     """Return text on at most two lines."""
     first, *rest = textwrap.wrap(printable(str(text)), width, break_on_hyphens=False) or [""]
     return f"{first}\n{shortened(' '.join(rest), width)}" if rest else first
+
+
+def written(level: Any) -> str:
+    """Return a covariate's value in few characters."""
+    if isinstance(level, np.datetime64):
+        return str(level.astype("datetime64[D]"))
+    if isinstance(level, float | np.floating):
+        return f"{level:.0f}" if 1000 <= abs(float(level)) < 1e9 else f"{level:.4g}"
+    return str(level)
+
+
+def setting(columns: Iterable[str], values: Iterable[Any]) -> str:
+    """Return "temp: 130, volts: 200"."""
+    return ", ".join(f"{c}: {written(v)}" for c, v in zip(columns, values, strict=True))
+
+
+def thinned(rising: FloatArray, most: int) -> IntArray:
+    """Return the places of every point in the tails, and of enough in the crowded middle."""
+    if len(rising) <= most:
+        return np.arange(len(rising))
+    return np.unique(np.searchsorted(rising, np.linspace(rising[0], rising[-1], most)))
 
 
 def time_name(analysis: Analysis) -> str:

@@ -1,5 +1,6 @@
 """Survival and hazard over time, by group."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,29 +9,25 @@ from matplotlib.axes import Axes
 from arcsurv.arrays import FloatArray
 from arcsurv.data.sample import Sample
 from arcsurv.diagnostics.fitted_curves import Group
-from arcsurv.diagnostics.nonparametric import Curve, Times, Window, observed_curve
+from arcsurv.diagnostics.nonparametric import Curve, Window, observed_curve
 from arcsurv.errors import counted
+from arcsurv.fitting.fit import Fit
 from arcsurv.inference.analysis import Analysis
 from arcsurv.report.plots import canvas
-from arcsurv.report.plots.groups import divide
-
-_POINTS = 160
-_MOST_CORNERS = 1500
-_OBSERVED: dict[str, Any] = {"linewidth": 1.0, "alpha": 0.6}
-_FITTED: tuple[dict[str, Any], ...] = (
-    {"linewidth": 1.9, "linestyle": "-"},
-    {"linewidth": 1.4, "linestyle": (0, (3.5, 2))},
+from arcsurv.report.plots.bands import survival_limits
+from arcsurv.report.plots.cohorts import (
+    POINTS,
+    Cohort,
+    cohorts_of,
+    estimator_name,
+    legend,
+    line_style,
+    shade,
+    swatch,
 )
 
-
-class _Cohort(NamedTuple):
-    """One group as it is drawn."""
-
-    label: str
-    colour: str
-    sample: Sample
-    times: Times
-    window: Window
+_MOST_CORNERS = 1500
+_OBSERVED: dict[str, Any] = {"linewidth": 1.0, "alpha": 0.6}
 
 
 class _Clock(NamedTuple):
@@ -42,7 +39,7 @@ class _Clock(NamedTuple):
     later: int
 
     @classmethod
-    def covering(cls, cohorts: list[_Cohort]) -> "_Clock":
+    def covering(cls, cohorts: list[Cohort]) -> "_Clock":
         since = min(each.window.since for each in cohorts)
         until = max(each.window.until for each in cohorts)
         seen = np.concatenate([each.times.last_seen for each in cohorts])
@@ -54,14 +51,14 @@ class _Clock(NamedTuple):
         end = min(seen.max(), until, since + 4 * (late - since))
         return cls(since, end, False, int(np.sum(seen > end)))
 
-    def grid(self, cohort: _Cohort) -> FloatArray:
+    def grid(self, cohort: Cohort) -> FloatArray:
         """Return times from the cohort's start to the end of its follow-up."""
         since, until = cohort.window
         end = min(self.end, until, max(cohort.times.last_seen.max(), since))
         if self.is_log and end > self.start:
-            return np.unique(np.r_[since, np.geomspace(max(self.start, since), end, _POINTS)])
+            return np.unique(np.r_[since, np.geomspace(max(self.start, since), end, POINTS)])
         # Curves bend most near their start.
-        return since + max(end - since, 0) * np.linspace(0, 1, _POINTS) ** 1.5
+        return since + max(end - since, 0) * np.linspace(0, 1, POINTS) ** 1.5
 
     def mark(self, ax: Axes, analysis: Analysis, quantity: str) -> None:
         if self.is_log:
@@ -73,37 +70,43 @@ class _Clock(NamedTuple):
         canvas.label(ax, canvas.time_name(analysis) + beyond, quantity)
 
 
-def survival(analysis: Analysis, by: Any, ax: Axes | None) -> Axes:
+def survival(analysis: Analysis, by: Any, alpha: float | None, ax: Axes | None) -> Axes:
     """Draw each group's fitted curves over its nonparametric one."""
-    title, cohorts = _cohorts(analysis, by, "plot.survival()")
+    cohorts = cohorts_of(analysis, by, "plot.survival()")
     fits, clock = canvas.robust_and_naive(analysis), _Clock.covering(cohorts)
-    ax = canvas.axes(ax)
+    ax, band = canvas.axes(ax), list[canvas.Key]()
     for cohort in cohorts:
         curve = _thinned(observed_curve(cohort.times, cohort.window), clock.end)
         colour = canvas.INK if len(cohorts) == 1 else cohort.colour
         ax.plot(*curve, color=colour, gid="observed", **_OBSERVED)
-        grid = clock.grid(cohort)
+        grid, survival_of = clock.grid(cohort), partial(_fitted_survival, cohort.window)
         for place, (fit, _) in enumerate(fits):
-            fitted = Group(fit, cohort.sample).survival(grid, cohort.window)
-            ax.plot(grid, fitted, **_style(cohorts, cohort, place))
+            fitted = survival_of(fit, cohort.sample, grid)
+            ax.plot(grid, fitted, **line_style(cohort.colour, place, len(cohorts) > 1))
+            if alpha is not None and not place:
+                limits = survival_limits(survival_of, fit, cohort.sample, grid, fitted, alpha)
+                band = shade(ax, grid, limits, cohort.colour, alpha) or band
     ax.set_ylim(0, 1.02)
     clock.mark(ax, analysis, "Survival probability" + _condition(cohorts))
-    plain = all(each.times.suit_kaplan_meier for each in cohorts)
-    observed = canvas.key("Kaplan–Meier" if plain else "Turnbull", color=canvas.INK, **_OBSERVED)
-    _legend(ax, title, cohorts, fits, [observed])
+    observed = canvas.key(estimator_name(cohorts), color=canvas.INK, **_OBSERVED)
+    _legend(ax, cohorts, fits, [observed, *band])
     return ax
+
+
+def _fitted_survival(window: Window, fit: Fit, sample: Sample, grid: FloatArray) -> FloatArray:
+    return Group(fit, sample).survival(grid, window)
 
 
 def hazard(analysis: Analysis, by: Any, ax: Axes | None) -> Axes:
     """Draw the fitted hazard among each group's survivors."""
-    title, cohorts = _cohorts(analysis, by, "plot.hazard()")
+    cohorts = cohorts_of(analysis, by, "plot.hazard()")
     fits, clock = canvas.robust_and_naive(analysis), _Clock.covering(cohorts)
     ax, peaks = canvas.axes(ax), []
     for cohort in cohorts:
         grid = clock.grid(cohort)[1:]
         for place, (fit, _) in enumerate(fits):
             rate = Group(fit, cohort.sample).hazard(grid, cohort.window.since)
-            ax.plot(grid, rate, **_style(cohorts, cohort, place))
+            ax.plot(grid, rate, **line_style(cohort.colour, place, len(cohorts) > 1))
             # A hazard may be infinite at time 0, which must not set the scale.
             body = rate[len(rate) // 16 :]
             peaks.append(body[np.isfinite(body)].max(initial=0))
@@ -114,29 +117,11 @@ def hazard(analysis: Analysis, by: Any, ax: Axes | None) -> Axes:
         ax.set_ylim(0, 1.08 * min(max(peaks), 3 * max(peaks[:: len(fits)])) or 1)
     unit = "day" if analysis.spec.in_days else "unit of time"
     clock.mark(ax, analysis, f"Hazard (events per {unit})")
-    _legend(ax, title, cohorts, fits, [])
+    _legend(ax, cohorts, fits, [])
     return ax
 
 
-def _cohorts(analysis: Analysis, by: Any, purpose: str) -> tuple[str | None, list[_Cohort]]:
-    sample = analysis.sample(purpose)
-    groups, cohorts = divide(analysis, sample, by), []
-    for (name, rows), colour in zip(groups.members, canvas.COLOURS, strict=False):
-        part = sample.take(rows)
-        times, subjects = Times.of(part), part.filled(part.frequency, 1).sum()
-        label = f"{canvas.shortened(name, 20)} (n = {subjects:,.0f})"
-        cohorts.append(_Cohort(label, colour, part, times, times.window()))
-    shared = Window(max(c.window.since for c in cohorts), min(c.window.until for c in cohorts))
-    kept = [
-        np.mean((c.times.last_seen > shared[0]) & (c.times.lower <= shared[1])) for c in cohorts
-    ]
-    # Groups compare best over one window, unless they are in view at quite different times.
-    if min(kept) >= 0.5:
-        cohorts = [each._replace(window=shared) for each in cohorts]
-    return groups.name, cohorts
-
-
-def _condition(cohorts: list[_Cohort]) -> str:
+def _condition(cohorts: list[Cohort]) -> str:
     if len({each.window for each in cohorts}) > 1:
         return ",\ngiven a time within the curve's span"
     since, until = cohorts[0].window
@@ -156,27 +141,7 @@ def _thinned(curve: Curve, end: float) -> Curve:
     return Curve(time[kept], height[kept])
 
 
-def _style(cohorts: list[_Cohort], cohort: _Cohort, place: int) -> dict[str, Any]:
-    """With one group, colour is free to tell the two fits apart."""
-    colour = cohort.colour if len(cohorts) > 1 else (canvas.ROBUST, canvas.NAIVE)[place]
-    return {"color": colour, "gid": ("fitted", "naive")[place], **_FITTED[place]}
-
-
 def _legend(
-    ax: Axes,
-    title: str | None,
-    cohorts: list[_Cohort],
-    fits: list[canvas.Shown],
-    others: list[canvas.Key],
+    ax: Axes, cohorts: list[Cohort], fits: list[canvas.Shown], others: list[canvas.Key]
 ) -> None:
-    several = len(cohorts) > 1
-    ink = {"color": canvas.INK} if several else {}
-    lines = [
-        canvas.key(label, **_style(cohorts, cohorts[0], place) | ink)
-        for place, (_, label) in enumerate(fits)
-    ]
-    if not several:
-        return canvas.legend(ax, *([each] for each in [*lines, *others]))
-    prefix = f"{canvas.shortened(title, 16)}: " if title else ""
-    groups = [canvas.key(prefix + each.label, color=each.colour, linewidth=5) for each in cohorts]
-    canvas.legend(ax, groups, [*lines, *others])
+    legend(ax, [swatch(each.label, each.colour) for each in cohorts], fits, others)

@@ -1,5 +1,7 @@
 """Time ratios and their intervals, across families."""
 
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -17,18 +19,43 @@ from arcsurv.report.summary import compared_fits
 MOST_TERMS = 24
 # The log of the largest ratio that the axis stretches to. Wider intervals run off its end.
 _FARTHEST = np.log(1e6)
+_TITLES = {
+    frozenset(["scale"]): "Time ratio",
+    frozenset(["cure"]): "Odds ratio of cure",
+    frozenset(["scale", "cure"]): "Time ratio or odds ratio of cure",
+}
+
+
+class Slope(NamedTuple):
+    """A slope of the log time scale, or of the log odds of cure."""
+
+    parameter: str
+    effect: Effect
+
+    @property
+    def label(self) -> str:
+        prefix = "" if self.parameter == "scale" else f"{self.parameter}: "
+        return canvas.wrapped(prefix + self.effect.plain, 22) + self.effect.per
+
+
+def slopes_of(analysis: Analysis) -> list[Slope]:
+    """Return the slopes that are ratios. A treatment may act on the cure alone."""
+    names = [name for name in ("scale", "cure") if name in analysis.fit.interior.bases]
+    return [Slope(name, each) for name in names for each in effects(analysis, name)]
 
 
 def coefficients(analysis: Analysis, families: list[str] | None, ax: Axes | None) -> Axes:
     """Draw the slopes as time ratios or, where there are none, the median time."""
     compared = compared_fits(analysis, families)
     fits = {name: fit for name, fit in compared.items() if fit.status.cause != "failed"}
-    slopes = effects(analysis)
+    slopes = slopes_of(analysis)
     shown = _clearest(analysis.fit, slopes)
     if shown:
-        names = [canvas.wrapped(each.name, 22) + each.per for each in shown]
+        names = [each.label for each in shown]
         logs = np.array([_log_ratios(fit, shown) for fit in fits.values()])
-        title = "Time ratio, with 95% interval"
+        title = f"{_TITLES[frozenset(each.parameter for each in shown)]}, with 95% interval"
+        if analysis.spec.cure_formula is not None and shown[0].parameter == "scale":
+            title += "\n(times are of those who are not cured)"
         if len(shown) < len(slopes):
             title += f"\n(the {len(shown)} clearest of {len(slopes):,} slopes)"
     else:
@@ -79,16 +106,19 @@ def height(terms: int, families: int) -> float:
     return 1.1 + 0.09 * families + max(min(terms, MOST_TERMS), 2) * max(0.11 * families, 0.36)
 
 
-def _clearest(fit: Fit, slopes: list[Effect]) -> list[Effect]:
+def _clearest(fit: Fit, slopes: list[Slope]) -> list[Slope]:
     """Return, in the formula's order, as many slopes as fit on a page."""
-    clarity = (fit.params / fit.bse).abs()[[each.name for each in slopes]].fillna(0)
-    kept = clarity.nlargest(MOST_TERMS).index
-    return [each for each in slopes if each.name in kept]
+    p = np.nan_to_num(_rows(fit, slopes, ["p"]).ravel(), nan=1)
+    return [slopes[place] for place in np.sort(np.argsort(p, kind="stable")[:MOST_TERMS])]
 
 
-def _log_ratios(fit: Fit, slopes: list[Effect]) -> FloatArray:
-    table = coefficient_table(fit).loc[[each.name for each in slopes]]
-    values = table[["estimate", "lower", "upper"]].to_numpy() * [[each.step] for each in slopes]
+def _rows(fit: Fit, slopes: list[Slope], columns: list[str]) -> FloatArray:
+    tables = {name: coefficient_table(fit, name=name) for name in {s.parameter for s in slopes}}
+    return np.array([tables[name].loc[effect.name][columns] for name, effect in slopes])
+
+
+def _log_ratios(fit: Fit, slopes: list[Slope]) -> FloatArray:
+    values = _rows(fit, slopes, ["estimate", "lower", "upper"]) * [[s.effect.step] for s in slopes]
     return np.where(np.isfinite(values), values, np.nan)
 
 

@@ -11,6 +11,7 @@ from arcsurv.data.sample import Sample
 from arcsurv.errors import ArcSurvError, counted, listed, suggestion
 from arcsurv.formula.table import Column, as_column
 from arcsurv.inference.analysis import Analysis
+from arcsurv.report.plots.canvas import written
 
 MOST_GROUPS = 6
 
@@ -75,30 +76,22 @@ def _one_a_row(by: Any, sample: Sample, supplied: int) -> pd.Series:
 
 def _members(column: Column) -> list[tuple[str, IntArray]]:
     codes, levels = pd.factorize(column, sort=True)
-    names = [_written(level) for level in levels[: MOST_GROUPS + 1]]
+    names = [written(level) for level in levels[: MOST_GROUPS + 1]]
     if len(levels) > MOST_GROUPS and isinstance(column, pd.Categorical):
         largest = np.sort(np.argsort(-np.bincount(codes + 1)[1:], kind="stable")[: MOST_GROUPS - 1])
         places = np.full(len(levels), len(largest))
         places[largest] = np.arange(len(largest))
-        names = [_written(levels[each]) for each in largest]
+        names = [written(levels[each]) for each in largest]
         names.append(f"{len(levels) - len(largest):,} others")
         codes = np.where(codes < 0, -1, places[codes])
     elif len(levels) > MOST_GROUPS:
         thirds = np.quantile(codes[codes >= 0], [1 / 3, 2 / 3], method="lower")
         cuts = np.unique(thirds.clip(max=len(levels) - 2))
         names = [
-            " to ".join(dict.fromkeys([_written(levels[below + 1]), _written(levels[top])]))
+            " to ".join(dict.fromkeys([written(levels[below + 1]), written(levels[top])]))
             for below, top in pairwise([-1, *cuts, len(levels) - 1])
         ]
         codes = np.where(codes < 0, -1, np.searchsorted(cuts, codes))
     found = [(name, np.flatnonzero(codes == code)) for code, name in enumerate(names)]
     found.append(("missing", np.flatnonzero(codes < 0)))
     return [(name, rows) for name, rows in found if len(rows)]
-
-
-def _written(level: Any) -> str:
-    if isinstance(level, np.datetime64):
-        return str(level.astype("datetime64[D]"))
-    if isinstance(level, float | np.floating):
-        return f"{level:.0f}" if 1000 <= abs(float(level)) < 1e9 else f"{level:.4g}"
-    return str(level)

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from arcsurv.arrays import FloatArray, IntArray
+from arcsurv.arrays import FloatArray
 from arcsurv.data.sample import Sample
 from arcsurv.diagnostics.fitted_curves import evenly_by_weight
 from arcsurv.diagnostics.residuals import residuals
@@ -25,7 +25,7 @@ def qq(analysis: Analysis, ax: Axes | None) -> Axes:
         order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
         total = np.cumsum(weight[order])
         expected = special.ndtri((total - weight[order] / 2) / total[-1])
-        kept = _visible(expected)
+        kept = canvas.thinned(expected, _MOST_POINTS)
         colour = canvas.COLOURS[place]
         style: canvas.Style = {
             "marker": "ox"[place],
@@ -37,6 +37,7 @@ def qq(analysis: Analysis, ax: Axes | None) -> Axes:
         keys.append(canvas.key(label, **style))
         reach = max(reach, np.abs(expected).max())
 
+    beyond = _keep_body_in_view(ax, 2.5 * max(reach, 2))
     ax.plot([-reach, reach], [-reach, reach], color=canvas.INK, linewidth=0.8, zorder=2)
     guides = [canvas.key("a perfect fit", color=canvas.INK, linewidth=0.8)]
     # The band is that of independent rows of equal weight.
@@ -46,8 +47,24 @@ def qq(analysis: Analysis, ax: Axes | None) -> Axes:
         guides.append((band, "95% pointwise band"))
     drawn = "\n(drawn at random if censored)" if np.any(sample.lower < sample.upper) else ""
     canvas.label(ax, "Standard normal quantile", f"Quantile residual{drawn}")
-    canvas.legend(ax, keys, guides)
+    canvas.legend(ax, keys + beyond, guides)
     return ax
+
+
+def _keep_body_in_view(ax: Axes, limit: float) -> list[canvas.Key]:
+    """Mark far residuals at the edge: a gross error's would flatten all the rest."""
+    keys = []
+    for line in list(ax.lines):
+        x, y = np.asarray(line.get_xydata()).T
+        for side, marker in ((1, "^"), (-1, "v")):
+            if (far := side * y > limit).any():
+                edge = np.full(far.sum(), side * limit)
+                ax.plot(x[far], edge, marker, color=line.get_color(), gid="beyond")
+                keys = [canvas.key("beyond the axis", marker="^", color=canvas.INK, ls="none")]
+    if keys:
+        heights = np.concatenate([np.asarray(line.get_ydata()) for line in ax.lines])
+        ax.set_ylim(max(heights.min(), -limit) - 0.4, min(heights.max(), limit) + 0.4)
+    return keys
 
 
 def _one_row_a_subject(sample: Sample) -> Sample:
@@ -56,14 +73,6 @@ def _one_row_a_subject(sample: Sample) -> Sample:
         return sample
     subjects = int(np.clip(round(sample.frequency.sum()), 2, _MOST_REPEATED))
     return sample.take(evenly_by_weight(sample.frequency, subjects))
-
-
-def _visible(expected: FloatArray) -> IntArray:
-    """Return every point in the tails, and in the crowded middle enough to draw a line."""
-    if len(expected) <= _MOST_POINTS:
-        return np.arange(len(expected))
-    marks = np.linspace(expected[0], expected[-1], _MOST_POINTS)
-    return np.unique(np.searchsorted(expected, marks))
 
 
 def _band(count: int) -> tuple[FloatArray, ...]:

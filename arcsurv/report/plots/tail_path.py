@@ -11,6 +11,7 @@ from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.intervals import nu_interval
 from arcsurv.inference.parameters import has_nu_interval
 from arcsurv.inference.wald import normal_quantile
+from arcsurv.report.labels import readable_labels
 from arcsurv.report.numbers import significant
 from arcsurv.report.plots import canvas
 
@@ -23,6 +24,9 @@ _Z = normal_quantile(0.05)
 def path(analysis: Analysis, term: str | None, ax: Axes | None) -> Axes:
     """Draw the slopes, one term, or without slopes the profile likelihood, against 1/ν."""
     names, own = analysis.fit.names, analysis.fit
+    labels = {name: name for name in names} | readable_labels(analysis.design_spec)
+    if isinstance(term, str) and term not in names:
+        term = next((name for name in names if labels[name] == term), term)
     if term is not None and not (isinstance(term, str) and term in names):
         raise ArcSurvError(f"There is no coefficient {term!r}. {suggestion(term, names)}")
     large = analysis.spec.row_counts.used > _MANY_ROWS
@@ -40,17 +44,22 @@ def path(analysis: Analysis, term: str | None, ax: Axes | None) -> Axes:
         limits = column("lower")[term], column("upper")[term]
         band = ax.fill_between(1 / nus, *limits, color=canvas.GREY, alpha=0.3, linewidth=0)
         ax.axhline(0, color=canvas.INK, linewidth=0.8)
-        keys, quantity = [(band, "95% interval")], f"Coefficient of {canvas.shortened(term)}"
+        keys, quantity = (
+            [(band, "95% interval")],
+            f"Coefficient of {canvas.shortened(labels[term])}",
+        )
     elif slopes.empty:
         profile = column("llf").iloc[:, 0]
         ax.plot(profile - profile.max(), color=canvas.ROBUST, linewidth=1.9, gid="profile")
         pseudo = analysis.spec.likelihood_prefix
         keys, quantity = [], f"Profile {pseudo}log-likelihood,\nless its highest value"
     else:
-        keys, quantity = _draw_slopes(ax, slopes), "Slope ÷ its standard error"
+        keys, quantity = _draw_slopes(ax, slopes, labels), "Slope ÷ its standard error"
         unclear = ax.axhspan(-_Z, _Z, color=canvas.BAND, linewidth=0, zorder=0)
         guides.append((unclear, "p > 0.05"))
 
+    if analysis.spec.cure_formula is not None and (term or not slopes.empty):
+        quantity += ",\nfor the times of those not cured"
     right = 1 / nus.min()
     guides = [*_mark_estimate(ax, analysis, right), *guides]
     # Linear in 1/ν near the parent, and logarithmic beyond.
@@ -64,7 +73,7 @@ def path(analysis: Analysis, term: str | None, ax: Axes | None) -> Axes:
     return ax
 
 
-def _draw_slopes(ax: Axes, slopes: pd.DataFrame) -> list[canvas.Key]:
+def _draw_slopes(ax: Axes, slopes: pd.DataFrame, labels: dict[str, str]) -> list[canvas.Key]:
     """Name the slopes that change most, and draw the rest in grey."""
     changing = (slopes.max() - slopes.min()).nlargest(len(canvas.COLOURS)).index
     named, keys = [name for name in slopes if name in changing], []
@@ -76,10 +85,10 @@ def _draw_slopes(ax: Axes, slopes: pd.DataFrame) -> list[canvas.Key]:
             "linewidth": 1.4,
         }
         ax.plot(slopes[name], gid=name, **style)
-        keys.append(canvas.key(canvas.shortened(name), **style))
+        keys.append(canvas.key(canvas.shortened(labels[name]), **style))
     if len(others := slopes.drop(columns=named).columns):
         ax.plot(slopes[others], color=canvas.GREY, linewidth=0.6, zorder=1)
-        rest = canvas.shortened(others[0]) if len(others) == 1 else f"{len(others):,} more"
+        rest = canvas.shortened(labels[others[0]]) if len(others) == 1 else f"{len(others):,} more"
         keys.append(canvas.key(rest, color=canvas.GREY, linewidth=0.6))
     return keys
 

@@ -1,0 +1,119 @@
+"""The curves of ``marginal()``, above their difference or ratio."""
+
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from arcsurv.diagnostics.nonparametric import Times
+from arcsurv.errors import ArcSurvError
+from arcsurv.inference.analysis import Analysis
+from arcsurv.prediction.population import chosen_values, marginal_tables
+from arcsurv.report.plots import canvas, cohorts
+
+_POINTS = 50
+_NAMES = {"survival": "survival", "rmst": "restricted mean", "hazard": "hazard"}
+
+
+def marginal(
+    analysis: Analysis,
+    at: Any,
+    times: Any,
+    quantity: str,
+    contrast: str | None,
+    data: Any,
+    weights: Any,
+    alpha: float,
+    ax: Axes | None,
+) -> Axes:
+    """Draw the averaged curve at each value, and below it each one's contrast with the first."""
+    values = chosen_values(analysis, at, data)
+    names = [canvas.setting(values, each) for each in product(*values.values())]
+    if len(names) > len(canvas.COLOURS):
+        raise ArcSurvError(
+            f"The plot has room for {len(canvas.COLOURS)} curves, not {len(names):,}. Choose "
+            "which values to draw."
+        )
+    several = len(names) > 1
+    contrasts: list[str | None] = [None, contrast] if contrast and several else [None]
+    times = _follow_up(analysis, quantity) if times is None else times
+    fits = canvas.robust_and_naive(analysis)
+    tables = [
+        marginal_tables(
+            replace(analysis, fit=fit), values, times, quantity, contrasts, data, weights, alpha
+        )
+        for fit, _ in fits
+    ]
+    ax = canvas.axes(ax, canvas.SIZE[1] + 1.6 * (len(contrasts) - 1))
+    panels, band = [ax, _panel_below(ax)] if len(contrasts) > 1 else [ax], list[canvas.Key]()
+    grid = _times_of(tables[0][0], len(names))
+    order = np.argsort(grid)
+    for place, found in enumerate(tables):
+        for first, (panel, table) in enumerate(zip(panels, found, strict=True)):
+            cells = table[["estimate", "lower", "upper"]].to_numpy().reshape(-1, len(grid), 3)
+            for curve, colour in zip(cells[:, order], canvas.COLOURS[first:], strict=False):
+                panel.plot(grid[order], curve[:, 0], **cohorts.line_style(colour, place, several))
+                if not place:
+                    band = cohorts.shade(panel, grid[order], curve[:, 1:].T, colour, alpha) or band
+
+    ax.margins(x=0)
+    ax.set_ylim(0, 1.02 if quantity == "survival" else None)
+    canvas.label(ax, "", f"Standardised {_NAMES[quantity]}")
+    compared = ax.get_ylabel()
+    if contrast and several:
+        compared = _mark_contrast(panels[1], contrast, names[0])
+    canvas.label(panels[-1], canvas.time_name(analysis), compared)
+    keys = [
+        cohorts.swatch(canvas.shortened(name, 34), colour)
+        for name, colour in zip(names, canvas.COLOURS, strict=False)
+    ]
+    cohorts.legend(panels[-1], keys, fits, band)
+    return ax
+
+
+def _follow_up(analysis: Analysis, quantity: str) -> np.ndarray:
+    if analysis.training is None:
+        raise ArcSurvError(
+            "A saved model does not hold the length of follow-up, so give the times to draw, as "
+            "in times=range(0, 366, 5), with the rows to average over as data=."
+        )
+    seen = Times.of(analysis.training.at_hand).last_seen
+    end = min(seen.max(), 4 * np.quantile(seen, 0.9, method="higher")) or seen.max()
+    # Curves bend most near 0, where a hazard may be 0 or infinite.
+    grid = end * np.linspace(0, 1, _POINTS) ** 1.5
+    return grid[3:] if quantity == "hazard" else grid
+
+
+def _times_of(table: pd.DataFrame, curves: int) -> np.ndarray:
+    level = table.index.get_level_values(-1)[: len(table) // curves]
+    return np.asarray(level / pd.Timedelta(days=1) if level.dtype.kind == "m" else level, float)
+
+
+def _panel_below(ax: Axes) -> Axes:
+    """Give the lower part of some axes' place to new ones, with the same time axis."""
+    figure: Any = ax.figure
+    if place := ax.get_subplotspec():
+        halves = place.subgridspec(2, 1, height_ratios=(5, 3))
+        ax.set_subplotspec(halves[0])
+        below = figure.add_subplot(halves[1], sharex=ax)
+    else:
+        left, bottom, width, height = ax.get_position().bounds
+        ax.set_position((left, bottom + 0.42 * height, width, 0.58 * height))
+        below = figure.add_axes((left, bottom, width, 0.36 * height), sharex=ax)
+    ax.tick_params(labelbottom=False)
+    return canvas.axes(below)
+
+
+def _mark_contrast(ax: Axes, contrast: str, first: str) -> str:
+    """Draw the line of no effect, and return the name of the axis."""
+    ax.axhline(float(contrast == "ratio"), color=canvas.INK, linewidth=0.8)
+    ax.margins(x=0)
+    if contrast == "ratio":
+        ax.set_yscale("log")
+        canvas.plain_log_ticks(ax.yaxis)
+    return (
+        f"{'Ratio to' if contrast == 'ratio' else 'Difference from'}\n{canvas.shortened(first, 20)}"
+    )
