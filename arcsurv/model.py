@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 
+from arcsurv import habits
 from arcsurv.data.observations import RowOptions
 from arcsurv.data.recipe import Recipe
 from arcsurv.data.sample import RowCounts
@@ -27,8 +28,9 @@ from arcsurv.results import ArcSurvResults
 from arcsurv.wrappers import wrapped
 
 
+@habits.explaining_arguments
 @dataclass(frozen=True)
-class ArcSurvReg:
+class ArcSurvReg(metaclass=habits.ModelType):
     """A regression of log τ, the log of the time scale, on covariates.
 
     A positive coefficient means longer survival, as in R's ``survreg``.
@@ -98,6 +100,11 @@ class ArcSurvReg:
             raise ArcSurvError(
                 f"The {family.name} family has no shape. Leave {option('shape')} out."
             )
+
+    if not TYPE_CHECKING:  # A type checker would take any name to be an attribute.
+
+        def __getattr__(self, name: str) -> Any:
+            raise habits.no_attribute(self, name, habits.hints_before_fit(vars(ArcSurvResults)))
 
     def fit(
         self,

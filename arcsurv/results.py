@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
+from arcsurv import habits
 from arcsurv.diagnostics import residuals
 from arcsurv.diagnostics.gross_errors import error_table
 from arcsurv.diagnostics.nu_path import nu_path
@@ -22,6 +23,8 @@ from arcsurv.inference.parameters import parameter_table, shape_of
 from arcsurv.inference.wald import coefficient_table
 from arcsurv.io import saved
 from arcsurv.prediction import cure, quantities
+from arcsurv.prediction.concordance import Concordance, concordance
+from arcsurv.prediction.hazard_ratios import hazard_ratios
 from arcsurv.prediction.population import marginal_table
 from arcsurv.prediction.predictor import MEDIAN, Maker, Predictor
 from arcsurv.prediction.rows import rows_and_points, rows_to_predict
@@ -32,6 +35,7 @@ if TYPE_CHECKING:
     from arcsurv.report.plots import Plots
 
 
+@habits.explaining_arguments
 class ArcSurvResults:
     """What ``ArcSurvReg.fit`` and ``arcsurv.load`` return.
 
@@ -48,6 +52,11 @@ class ArcSurvResults:
     def __repr__(self) -> str:
         model = f"{self.family}, {self.formula!r}"
         return f"<ArcSurvResults: {model}, {self.nobs:,} observations, llf {self.llf:.2f}>"
+
+    if not TYPE_CHECKING:  # A type checker would take any name to be an attribute.
+
+        def __getattr__(self, name: str) -> Any:
+            raise habits.no_attribute(self, name, habits.RESULTS)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickle, saved.pickled(self._analysis)
@@ -308,6 +317,23 @@ class ArcSurvResults:
             the training rows with the weights of the fit.
         """
         return marginal_table(self._analysis, at, times, quantity, contrast, data, weights, alpha)
+
+    def hazard_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return each slope's hazard ratio, if the fit is a Weibull of one shape and no cure."""
+        return hazard_ratios(self._fit, alpha)
+
+    def concordance(
+        self,
+        data: Any = None,
+        *,
+        entry: Any = None,
+        freq_weights: Any = None,
+        sampling_weights: Any = None,
+        cluster: Any = None,
+    ) -> Concordance:
+        """Return Harrell's C on the training rows, or on ``data`` with keywords as in ``fit``."""
+        weights = {"freq_weights": freq_weights, "sampling_weights": sampling_weights}
+        return concordance(self._analysis, data, {"entry": entry, "cluster": cluster, **weights})
 
     def outliers(self, alpha: float = DEFAULT_ALPHA, *, top: int | None = None) -> pd.DataFrame:
         """List the rows whose adjusted tail probability is below ``alpha``, most extreme first."""

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from arcsurv.arrays import BoolArray
-from arcsurv.fitting.basis import Basis
+from arcsurv.fitting.basis import intercepts
 from arcsurv.fitting.fit import Fit
 
 SIGNIFICANT = 0.05
@@ -31,14 +30,6 @@ class Slope(NamedTuple):
     def tipped(self) -> bool:
         """Whether only one of the two is statistically significant."""
         return (self.p < SIGNIFICANT) != (self.standard_p < SIGNIFICANT)
-
-
-def intercepts(basis: Basis) -> BoolArray:
-    """Return the columns that add up to 1: the intercept or, in "0 + a", one for each level."""
-    if "Intercept" in basis.names:
-        return np.array(basis.names) == "Intercept"
-    spans_constant = abs(basis.constant @ basis.constant - 1) < 1e-9
-    return spans_constant & (np.abs(basis.matrix @ basis.constant - 1) < 1e-6)
 
 
 def compared_slopes(fit: Fit, standard: Fit) -> tuple[Slope, ...]:

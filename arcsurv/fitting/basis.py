@@ -151,3 +151,11 @@ def _without_noise(directions: FloatArray, size: FloatArray) -> FloatArray:
     """Return directions with their rounding errors set to 0, given the size of each column."""
     effect = np.abs(directions) * np.where(size > 0, size, 1)[:, None]
     return np.where(effect > 1e-6 * effect.max(axis=0, initial=0), directions, 0)
+
+
+def intercepts(basis: Basis) -> BoolArray:
+    """Return the columns that add up to 1: the intercept or, in "0 + a", one for each level."""
+    if "Intercept" in basis.names:
+        return np.array(basis.names) == "Intercept"
+    spans_constant = abs(basis.constant @ basis.constant - 1) < 1e-9
+    return spans_constant & (np.abs(basis.matrix @ basis.constant - 1) < 1e-6)

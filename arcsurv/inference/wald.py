@@ -1,9 +1,12 @@
 """Wald intervals and p-values of a fit's coefficients."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from arcsurv.arrays import FloatArray
 from arcsurv.errors import ArcSurvError, option, warn
 from arcsurv.fitting.fit import Fit
 
@@ -30,8 +33,15 @@ def normal_quantile(alpha: float) -> float:
 def coefficient_table(fit: Fit, alpha: float = 0.05, name: str = "scale") -> pd.DataFrame:
     """Return an estimated parameter's coefficients, errors, intervals and two-sided p-values."""
     values, errors = fit.coefficients(name), fit.standard_errors(name)
+    return wald_table(values, errors, fit.model.basis(name).names, alpha)
+
+
+def wald_table(
+    values: FloatArray, errors: FloatArray, names: Iterable[str], alpha: float
+) -> pd.DataFrame:
+    """Return estimates with their errors, symmetric intervals and two-sided p-values."""
     margin = normal_quantile(alpha) * errors
     with np.errstate(divide="ignore", invalid="ignore"):
         p = 2 * special.ndtr(-np.abs(values / errors))
     cells = np.column_stack([values, errors, values - margin, values + margin, p])
-    return pd.DataFrame(cells, list(fit.model.basis(name).names), COLUMNS)
+    return pd.DataFrame(cells, list(names), COLUMNS)

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from arcsurv.diagnostics.medians import columns_of
-from arcsurv.diagnostics.slopes import intercepts
 from arcsurv.diagnostics.steps import Step, steps
+from arcsurv.fitting.basis import intercepts
 from arcsurv.formula.design import DesignTerm
 from arcsurv.formula.design_spec import DesignSpec
 from arcsurv.formula.factors import Factor

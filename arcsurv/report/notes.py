@@ -5,8 +5,8 @@ import numpy as np
 from arcsurv.diagnostics.cure import own_cure_check
 from arcsurv.diagnostics.gross_errors import own_error_check
 from arcsurv.diagnostics.medians import in_scale_and_shape, median_ratios
-from arcsurv.diagnostics.slopes import intercepts
 from arcsurv.errors import advice, counted
+from arcsurv.fitting.basis import intercepts
 from arcsurv.fitting.fit import Fit
 from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.convergence import explain

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from arcsurv.arrays import FloatArray
-from arcsurv.diagnostics.slopes import intercepts
+from arcsurv.fitting.basis import intercepts
 from arcsurv.fitting.fit import Fit
 from arcsurv.formula.design_spec import Covariates
 from arcsurv.inference.analysis import Analysis

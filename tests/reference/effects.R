@@ -53,12 +53,22 @@ concordant <- function(name, formula, weights = NA, cluster = NA, fitted_rows = 
 
 delayed <- function() {
   data <- subset(read("channing"), age > ageentry)
-  fit <- flexsurvreg(Surv(ageentry, age, death) ~ gender, data = data, dist = "weibull")
+  # From its own starting values flexsurv stops short of the maximum, with the wrong sign.
+  fit <- flexsurvreg(Surv(ageentry, age, death) ~ gender, data = data, dist = "weibull", inits = c(9, 1000, 0), control = strict)
   data$score <- data$gender * coef(fit)[["gender"]]
   found <- concordance(Surv(ageentry, age, death) ~ score, data = data)
   list(
     data = "channing", formula = "Surv(ageentry, age, death) ~ gender", weights = NA, cluster = NA, fitted_rows = NA,
     estimate = unname(found$concordance), se = sqrt(found$var), counts = as.list(found$count)
+  )
+}
+
+stratified <- function() {
+  formula <- "Surv(time, status) ~ karno + age + strata(celltype)"
+  found <- concordance(survreg(as.formula(formula), data = read("veteran")))
+  list(
+    data = "veteran", formula = formula, weights = NA, cluster = NA, fitted_rows = NA,
+    estimate = unname(found$concordance), se = sqrt(found$var), counts = as.list(colSums(found$count))
   )
 }
 
@@ -82,7 +92,8 @@ answers <- list(
     concordant("veteran", "Surv(time, status) ~ celltype + karno", weights = "diagtime"),
     concordant("veteran", "Surv(time, status) ~ celltype + karno", cluster = "age"),
     concordant("gbsg", breast, fitted_rows = 400),
-    delayed()
+    delayed(),
+    stratified()
   )
 )
 jsonlite::write_json(answers, file.path("tests", "reference", "effects.json"), digits = 10, auto_unbox = TRUE, na = "null", pretty = TRUE)

@@ -1,9 +1,10 @@
 """The plots of a fitted model."""
 
-from typing import Any
+from typing import Any, NoReturn
 
 from matplotlib.axes import Axes
 
+from arcsurv.habits import explaining_arguments
 from arcsurv.inference.analysis import Analysis
 from arcsurv.report.plots import (
     curves,
@@ -18,6 +19,7 @@ from arcsurv.report.plots import (
 __all__ = ["Plots"]
 
 
+@explaining_arguments
 class Plots:
     """What ``fit.plot`` returns. Each method draws on ``ax``, or a new figure, and returns it."""
 
@@ -28,6 +30,9 @@ class Plots:
         return (
             "<Plots: survival, probability, marginal, hazard, coefficients, qq, outliers, nu_path>"
         )
+
+    def __call__(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("plot is not callable. Choose one, such as plot.coefficients().")
 
     def survival(
         self, by: Any = None, *, alpha: float | None = 0.05, ax: Axes | None = None
