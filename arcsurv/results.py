@@ -8,9 +8,11 @@ import pandas as pd
 
 from arcsurv import habits
 from arcsurv.diagnostics import residuals
+from arcsurv.diagnostics.diagnosis import best_analysis
 from arcsurv.diagnostics.gross_errors import error_table
 from arcsurv.diagnostics.nu_path import nu_path
-from arcsurv.diagnostics.outliers import DEFAULT_ALPHA, outliers
+from arcsurv.diagnostics.outliers import outliers
+from arcsurv.diagnostics.screening import DEFAULT_ALPHA
 from arcsurv.errors import ArcSurvError, option
 from arcsurv.fitting.fit import NuStatus
 from arcsurv.formula.table import is_distributed
@@ -28,6 +30,7 @@ from arcsurv.prediction.hazard_ratios import hazard_ratios
 from arcsurv.prediction.population import marginal_table
 from arcsurv.prediction.predictor import MEDIAN, Maker, Predictor
 from arcsurv.prediction.rows import rows_and_points, rows_to_predict
+from arcsurv.report.diagnosis import DiagnosisDocument
 from arcsurv.report.document import Document
 from arcsurv.report.summary import comparison, summary
 
@@ -335,9 +338,27 @@ class ArcSurvResults:
         weights = {"freq_weights": freq_weights, "sampling_weights": sampling_weights}
         return concordance(self._analysis, data, {"entry": entry, "cluster": cluster, **weights})
 
-    def outliers(self, alpha: float = DEFAULT_ALPHA, *, top: int | None = None) -> pd.DataFrame:
-        """List the rows whose adjusted tail probability is below ``alpha``, most extreme first."""
-        return outliers(self._analysis, alpha, top)
+    def diagnose(self) -> DiagnosisDocument:
+        """Fit the rival explanations of the data, rank them, and say whether the best matters."""
+        return DiagnosisDocument(self._analysis, self._best)
+
+    def _best(self) -> "ArcSurvResults":
+        best = best_analysis(self._analysis)
+        return self if best is self._analysis else ArcSurvResults(best)
+
+    def outliers(
+        self,
+        alpha: float = DEFAULT_ALPHA,
+        *,
+        top: int | None = None,
+        against: Literal["all", "parent"] = "all",
+    ) -> pd.DataFrame:
+        """List the subjects that no plausible model explains, most extreme first.
+
+        ``alpha`` bounds the chance of listing anyone in sound data. ``against="parent"`` lists
+        every row that the parent family cannot explain, whatever another model makes of it.
+        """
+        return outliers(self._analysis, alpha, top, against)
 
     def residuals(self, kind: str = "quantile", *, seed: Any = 0) -> pd.DataFrame:
         """Return "cox-snell", "martingale", "deviance", "standardised" or "quantile" residuals.

@@ -1,7 +1,8 @@
-"""The rows that the parent family cannot explain, judged from the robust fit."""
+"""The rows that no plausible model explains."""
 
 from dataclasses import replace
 from functools import partial
+from operator import methodcaller
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,13 @@ from scipy import special
 from arcsurv.arrays import FloatArray, IntArray
 from arcsurv.data.leverage import Leverage
 from arcsurv.data.sample import Sample
-from arcsurv.diagnostics.residuals import Tails, dfbeta, observed_time
+from arcsurv.diagnostics.diagnosis import investigation
+from arcsurv.diagnostics.gaps import Gaps
+from arcsurv.diagnostics.influential import slope_map, slopes
+from arcsurv.diagnostics.residuals import Tails, observed_time
+from arcsurv.diagnostics.rivals import with_designs
+from arcsurv.diagnostics.screening import DEFAULT_ALPHA, KINDS, Flagged, Judge, Screen
+from arcsurv.diagnostics.subjects import Subjects
 from arcsurv.errors import ArcSurvError
 from arcsurv.families.special import LOG_2
 from arcsurv.fitting.blocks import make_blocks
@@ -21,14 +28,12 @@ from arcsurv.fitting.search import likelihood_of
 from arcsurv.fitting.solver import has_converged, maximise
 from arcsurv.fitting.training import TrainingData
 from arcsurv.inference.analysis import Analysis, Suspects
+from arcsurv.inference.convergence import explain
 from arcsurv.inference.wald import check_alpha
-from arcsurv.parallel import LocalParts, counting_passes, one_blas_thread
+from arcsurv.parallel import LocalParts, Parts, counting_passes, one_blas_thread
 
-TOO_LONG, TOO_SHORT, UNUSUAL = KINDS = ("too long", "too short", "unusual covariates")
 # While rows are screened, a kind is its place in KINDS.
 _LONG, _SHORT, _UNUSUAL = range(len(KINDS))
-# The robust fit has itself discounted the longest times, so their tail probabilities run small.
-DEFAULT_ALPHA = 0.01
 #: A Dask fit lists no more rows than this unless it is asked to.
 DISTRIBUTED_TOP = 1000
 # The first rows of a list are refitted without; the rest get the one-step approximation.
@@ -39,41 +44,89 @@ A_FEW = 25
 _GAP = 3.0
 
 
-def outliers(analysis: Analysis, alpha: float, top: int | None) -> pd.DataFrame:
-    """Return the suspect rows, most extreme first."""
+def outliers(
+    analysis: Analysis, alpha: float, top: int | None, against: str = "all"
+) -> pd.DataFrame:
+    """Return the rows that no plausible model explains, or the parent alone, worst first."""
     check_alpha(alpha)
     if top is not None and (not isinstance(top, int | np.integer) or top < 1):
         raise ArcSurvError(f"top= must be a whole number from 1, not {top!r}.")
-    analysis.require_standard_errors("outliers()")
-    training = analysis.rows("outliers()")
-    rows, log_p, kinds, _ = _screen(
-        analysis, alpha, top or (None if training.in_memory else DISTRIBUTED_TOP)
-    )
-    naive = analysis.parent()
+    if not isinstance(against, str) or against not in ("all", "parent"):
+        raise ArcSurvError(f"against= must be 'all' or 'parent', not {against!r}.")
+    training, fit = analysis.rows("outliers()"), analysis.fit
+    if against == "parent":
+        analysis.require_standard_errors('outliers(against="parent")')
+        screen, parts = _against_parent(analysis, training)
+    else:
+        found = investigation(analysis, "outliers()")
+        screen, parts = found.screen, found.parts
+        if not screen.parents and not screen.plausible:
+            raise ArcSurvError(f"outliers() needs a regular fit of some model. {explain(fit)}")
+    with counting_passes("Looking for outliers", analysis.progress), one_blas_thread():
+        flagged = screen.run(parts, alpha, top or (None if training.in_memory else DISTRIBUTED_TOP))
+        shift, shifted = _pulls_on_parent(analysis, parts, flagged)
+    rows = flagged.subjects.last
+    # A time that spoils the fit is set beside what the best model expects.
+    judge = Judge(fit, analysis.design_spec)
+    judge = judge if fit.is_regular else [*(screen.plausible or ()), *screen.parents][0]
+    judged = with_designs(rows, analysis.design_spec, judge.design_spec)
     with np.errstate(all="ignore"):
-        typical = np.exp(log_typical_time(analysis.fit, rows))
-        weight = relative_weight(analysis.fit, rows)
-    shifts = np.nan_to_num(
-        _naive_shifts(naive, training, rows) / naive.bse.to_numpy()[:, None], nan=0
-    )
-    slopes = [place for place, name in enumerate(naive.names) if name != "Intercept"] or [0]
-    most = np.array(slopes)[np.abs(shifts[slopes]).argmax(axis=0)]
+        typical = np.exp(log_typical_time(judge.fit, judged))
+        weight = relative_weight(fit, rows) if fit.is_regular else np.nan
     censoring = np.select(
         [rows.lower == rows.upper, rows.upper == np.inf, rows.lower == 0],
         ["none", "right", "left"],
         "interval",
     )
     columns = {
-        "kind": np.array(KINDS)[kinds],
+        "kind": np.array(KINDS)[flagged.kinds],
         "observed": observed_time(rows),
         "censoring": censoring,
         "typical": typical,
         "weight": weight,
-        "p": np.exp(log_p),
-        "shift": shifts[most, np.arange(len(rows))] if naive.is_regular else np.nan,
-        "shifted": np.array(naive.names)[most],
+        "p": np.exp(flagged.log_p),
+        "shift": shift,
+        "shifted": shifted,
     }
     return pd.DataFrame(columns, rows.table.labels)
+
+
+def _against_parent(analysis: Analysis, training: TrainingData) -> tuple[Screen, Parts[Subjects]]:
+    """Return the screen of each row against the fit's own estimates, with ν infinite."""
+    preview, design_spec = training.preview(), analysis.design_spec
+    leverage = Leverage.learn(design_spec, preview.table, preview.frequency)
+    count = max(analysis.spec.row_counts.subjects, analysis.spec.row_counts.used)
+    screen = Screen(design_spec, [Judge(analysis.fit, design_spec)], None, Gaps(), leverage, count)
+    if training.in_memory:
+        return screen, LocalParts([Subjects(training.at_hand)])
+    return screen, training.samples.transformed(Subjects)
+
+
+def _pulls_on_parent(
+    analysis: Analysis, parts: Parts[Subjects], flagged: Flagged
+) -> tuple[FloatArray, np.ndarray]:
+    """Return the most that each subject moves a slope of the parent's fit, and which slope."""
+    names, contrasts = slopes(analysis.design_spec.scale)
+    if not names:
+        names, contrasts = analysis.fit.names[:1], np.eye(1, len(analysis.fit.names))
+    count, training = len(flagged.subjects), analysis.rows("outliers()")
+    if not count or not (parent := analysis.comparator(analysis.parent_name)).is_regular:
+        return np.full(count, np.nan), np.repeat(names[:1], count)
+    scores = flagged.subjects.total(parent.scores(flagged.subjects.sample))
+    moves = np.linalg.solve(parent.information, scores)
+    if training.in_memory and len(training.at_hand) <= _REFIT_UP_TO_ROWS:
+        # One step greatly understates the pull of a gross outlier, which hides behind its effect.
+        likelihood = likelihood_of(parent.interior, training)
+        for column, place in enumerate(flagged.places[:_REFITTED]):
+            others = parts.map(methodcaller("without", place))[0]
+            blocks = LocalParts([make_blocks(others, training.bases)])
+            without = replace(likelihood, rows=replace(likelihood.rows, blocks=blocks))
+            if has_converged(without, point := maximise(without, parent.theta, np.inf)):
+                moves[:, column] = parent.theta - point.best
+    matrix, errors = slope_map(parent, contrasts)
+    shifts = np.nan_to_num(matrix @ moves / errors[:, None], nan=0)
+    most = np.abs(shifts).argmax(axis=0)
+    return shifts[most, np.arange(count)], np.array(names)[most]
 
 
 def relative_weight(fit: Fit, sample: Sample) -> FloatArray:
@@ -173,26 +226,6 @@ def _positions(sample: Sample, rows: Sample) -> list[int]:
             next(at for at in alike[np.argsort(gap, kind="stable")] if at not in positions)
         )
     return positions
-
-
-def _naive_shifts(naive: Fit, training: TrainingData, rows: Sample) -> FloatArray:
-    """Return each coefficient with a row (column), less that without it."""
-    shifts = dfbeta(naive, rows)[0]
-    sample = training.at_hand
-    if not training.in_memory or len(sample) > _REFIT_UP_TO_ROWS or not naive.is_regular:
-        return shifts
-    # One step greatly understates the pull of a gross outlier, which hides behind its own effect.
-    likelihood, basis = likelihood_of(naive.interior, training), training.bases["scale"]
-    for place, position in enumerate(_positions(sample, rows.take(slice(_REFITTED)))):
-        others = sample.take(np.arange(len(sample)) != position)
-        blocks = LocalParts([make_blocks(others, training.bases)])
-        without = replace(likelihood, rows=replace(likelihood.rows, blocks=blocks))
-        with one_blas_thread():
-            point = maximise(without, naive.theta, np.inf)
-        if has_converged(without, point):
-            change = (naive.theta - point.best)[: basis.size]
-            shifts[:, place] = basis.matrix @ change
-    return shifts
 
 
 def _stays_heavy_without(analysis: Analysis, rows: Sample) -> bool:

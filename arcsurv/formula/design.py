@@ -89,6 +89,23 @@ class Design:
             raise ArcSurvError(f"Two coefficients would be called {twice!r}. Rename that column.")
         return design, design._matrix(values, len(table))
 
+    def selected(self, crossed: tuple[tuple[int, ...], ...], table: Table) -> "Design":
+        """Return the design of an intercept and these products of factors, as they were learnt."""
+        used = list(dict.fromkeys(place for term in crossed for place in term))
+        factors = tuple(self.factors[place] for place in used)
+        crossed = ((), *(tuple(map(used.index, term)) for term in crossed))
+        values = [factor.values(table) for factor in factors]
+        spans = tuple(each.spans_intercept for each in values)
+        terms = (
+            DesignTerm(
+                ":".join(factors[place].expression.label for place in term) or "Intercept",
+                products,
+                _names(products, factors, values),
+            )
+            for term, products in zip(crossed, _full_rank(crossed, spans), strict=True)
+        )
+        return Design(factors, tuple(terms))
+
     def matrix(self, table: Table) -> FloatArray:
         """Return the matrix of any rows."""
         if not len(table):

@@ -103,6 +103,9 @@ class Analysis:
     suspects: Suspects | None = None
     #: What checks on the rows have found, as plain data that a saved model keeps.
     checks: dict[str, Any] = field(default_factory=dict)
+    #: What ``diagnostics.diagnosis`` finds, which a saved model keeps, and the fits behind it.
+    diagnosis: Any = None
+    investigation: Any = None
     #: What ``diagnostics.findings`` concludes from the fits and the checks.
     findings: Any = None
 

@@ -38,6 +38,7 @@ def _from_version_1(model: dict[str, Any]) -> dict[str, Any]:
         "fit": _fit(model["fit"], separations),
         "comparators": {name: _fit(fit, separations) for name, fit in comparators},
         "checks": {},
+        "diagnosis": None,
     }
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from arcsurv import __version__
 from arcsurv.data.sample import Sample
+from arcsurv.diagnostics.diagnosis import diagnosis
 from arcsurv.diagnostics.medians import median_ratios
 from arcsurv.diagnostics.outliers import suspects
 from arcsurv.diagnostics.standard import standard_fit
@@ -128,6 +129,7 @@ def _work_out_summary(analysis: Analysis) -> None:
     """Fill in what the summary computes on first use, while the rows are still at hand."""
     if analysis.training:
         parameter_table(analysis)
+        diagnosis(analysis)
         suspects(analysis)
         standard_fit(analysis)
         median_ratios(analysis)
@@ -147,7 +149,7 @@ def pickled(analysis: Analysis) -> tuple[int, dict[str, Any], dict[str, Any] | N
     covariates = sample.covariates.designs | {"offset": sample.covariates.offset}
     rows |= {"covariates": covariates, "table": vars(sample.table)}
     # The rows can name the suspects again, which the saved format does not.
-    return VERSION, schema.encode(replace(analysis, suspects=None)), rows
+    return VERSION, schema.encode(replace(analysis, suspects=None, diagnosis=None)), rows
 
 
 def unpickled(version: int, model: dict[str, Any], rows: dict[str, Any] | None) -> Analysis:

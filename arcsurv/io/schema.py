@@ -19,6 +19,7 @@ from arcsurv.formula.design_spec import DesignSpec
 from arcsurv.formula.expression import Expression
 from arcsurv.formula.factors import Factor
 from arcsurv.inference.analysis import Analysis, Specification, Suspects
+from arcsurv.io.saved_diagnosis import decode_diagnosis, encode_diagnosis
 from arcsurv.wrappers import WRAPPERS
 
 _DESCRIPTION = (
@@ -56,6 +57,7 @@ def encode(analysis: Analysis) -> dict[str, Any]:
         "nu_intervals": [[alpha, *limits] for alpha, limits in analysis.nu_intervals.items()],
         "suspects": analysis.suspects and _pick(analysis.suspects, _SUSPECTS),
         "checks": analysis.checks,
+        "diagnosis": analysis.diagnosis and encode_diagnosis(analysis.diagnosis),
     }
 
 
@@ -84,6 +86,7 @@ def decode(saved: dict[str, Any]) -> Analysis:
         },
         suspects=saved["suspects"] and Suspects(*(saved["suspects"][key] for key in _SUSPECTS)),
         checks=dict(saved["checks"]),
+        diagnosis=saved["diagnosis"] and decode_diagnosis(saved["diagnosis"]),
     )
 
 

@@ -21,6 +21,10 @@ class Grid(NamedTuple):
     rows: list[list[str]]
 
 
+class Code(str):
+    """A line to be typed as it stands, which is never wrapped."""
+
+
 def printable(text: str) -> str:
     """Write out control characters, which could break a line or drive a terminal."""
     if text.isprintable():
@@ -47,6 +51,8 @@ def _padded(rows: list[list[str]]) -> list[list[str]]:
 
 
 def as_text(block: Grid | str) -> str:
+    if isinstance(block, Code):
+        return f"    {printable(block)}"
     if isinstance(block, str):
         return textwrap.fill(
             printable(block), WIDTH, break_long_words=False, break_on_hyphens=False
@@ -70,6 +76,8 @@ def _markdown(text: str) -> str:
 
 
 def as_markdown(block: Grid | str) -> str:
+    if isinstance(block, Code):
+        return as_text(block)
     if isinstance(block, str):
         return _markdown(block)
     rule = [":--", *["--:"] * (len(block.header) - 1)]
@@ -82,6 +90,8 @@ def as_html(block: Grid | str) -> str:
         # Notebooks read text between dollar signs as mathematics, unless a tag divides it.
         return html.escape(printable(content)).replace("$", "<span>$</span>")
 
+    if isinstance(block, Code):
+        return f"<pre>{text(block)}</pre>"
     if isinstance(block, str):
         return f"<p>{text(block)}</p>"
     header = "".join(f'<th scope="col">{text(cell)}</th>' for cell in block.header)
@@ -111,6 +121,8 @@ _LATEX = str.maketrans(
 
 
 def as_latex(block: Grid | str) -> str:
+    if isinstance(block, Code):
+        return rf"\texttt{{{printable(block).translate(_LATEX).replace('--', '-{}-')}}}"
     if isinstance(block, str):
         return printable(block).translate(_LATEX)
 

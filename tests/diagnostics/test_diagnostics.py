@@ -144,7 +144,7 @@ def test_a_fit_at_the_floor_judges_no_row_and_gives_no_errors_there():
     with pytest.warns(UserWarning, match="floor"):
         fit = ArcSurvReg("futime + fustat ~ age + rx").fit(datasets.load("ovarian"))
     with pytest.raises(ArcSurvError, match="needs a regular fit"):
-        fit.outliers()
+        fit.outliers(against="parent")
     errors = fit.nu_path([2, 0.01])["se"]
     assert errors[2.0].notna().all()
     assert errors[0.01].isna().all()

@@ -78,7 +78,7 @@ def test_a_released_pickle_gives_its_answers_and_still_has_its_rows(name, ending
             assert_allclose(figures, then["figures"][key], rtol=1e-3, atol=1e-6, err_msg=key)
     assert_allclose(fit.residuals("martingale").iloc[:5, 0], then["martingale"], atol=1e-9)
     if "outliers" in then:
-        assert fit.outliers().index.tolist() == then["outliers"]
+        assert fit.outliers(against="parent").index.tolist() == then["outliers"]
     assert fit.formula in str(fit.summary())
 
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
 from arcsurv.arrays import FloatArray
-from arcsurv.diagnostics import outliers
+from arcsurv.diagnostics import outliers, screening
 from arcsurv.diagnostics.residuals import observed_time
 from arcsurv.errors import counted
 from arcsurv.inference.analysis import Analysis
@@ -19,9 +19,9 @@ from arcsurv.report.plots import canvas
 _MOST_ORDINARY, _MOST_SUSPECT, _MOST_LABELS = 1500, 300, 6
 _LABEL_POINTS = 8
 _STYLES = {
-    outliers.TOO_LONG: ("^", canvas.COLOURS[1]),
-    outliers.TOO_SHORT: ("v", canvas.COLOURS[0]),
-    outliers.UNUSUAL: ("s", canvas.COLOURS[2]),
+    screening.TOO_LONG: ("^", canvas.COLOURS[1]),
+    screening.TOO_SHORT: ("v", canvas.COLOURS[0]),
+    screening.UNUSUAL: ("s", canvas.COLOURS[2]),
 }
 
 
@@ -66,7 +66,7 @@ def _suspects(analysis: Analysis) -> tuple[pd.DataFrame, list[str]]:
     if not analysis.fit.is_regular:
         none = pd.DataFrame(columns=["kind", "typical", "observed"], dtype=float)
         return none, [NO_ROW_JUDGED]
-    table = outliers.outliers(analysis, outliers.DEFAULT_ALPHA, _MOST_SUSPECT)
+    table = outliers.outliers(analysis, screening.DEFAULT_ALPHA, _MOST_SUSPECT)
     found = outliers.suspects(analysis)
     notes = [NO_SUSPECTS] if table.empty else []
     if found.total > len(table):

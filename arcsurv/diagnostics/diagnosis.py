@@ -1,0 +1,202 @@
+"""Why the parent does not fit, whether that matters, and which rows nothing explains."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from arcsurv.data.leverage import Leverage
+from arcsurv.data.sample import Sample
+from arcsurv.diagnostics import bounded_sample
+from arcsurv.diagnostics.contrasts import Answerer, comparison_time, contrasts
+from arcsurv.diagnostics.gaps import Gaps
+from arcsurv.diagnostics.influential import influential
+from arcsurv.diagnostics.ranking import Ranking
+from arcsurv.diagnostics.records import Contrast, Diagnosis, ModelOptions, Outliers
+from arcsurv.diagnostics.rivals import Rivals
+from arcsurv.diagnostics.screening import DEFAULT_ALPHA, Flagged, Judge, Screen
+from arcsurv.diagnostics.subjects import Subjects, subjects_of
+from arcsurv.errors import ArcSurvError
+from arcsurv.inference.analysis import Analysis
+from arcsurv.inference.covariance import with_covariance
+from arcsurv.parallel import LocalParts, Part, Parts, counting_passes, one_blas_thread
+
+_MOST_LABELS, _MOST_ADDED, _MOST_AVERAGED = 5, 25, 2000
+
+
+def diagnosis(analysis: Analysis) -> Diagnosis | None:
+    """Return the diagnosis, made once. It is None for a saved model that did not keep one."""
+    if analysis.diagnosis is None and analysis.training:
+        with counting_passes("Diagnosing", analysis.progress), one_blas_thread():
+            analysis.diagnosis = investigation(analysis, "A diagnosis").record()
+    return analysis.diagnosis
+
+
+def best_analysis(analysis: Analysis) -> Analysis:
+    """Return the best supported model, fitted to all the rows."""
+    found = diagnosis(analysis)
+    if found and found.own_is_best and not analysis.training:
+        return analysis
+    return investigation(analysis, "Fitting the best model").best
+
+
+def investigation(analysis: Analysis, purpose: str) -> "Investigation":
+    """Return the fits behind the diagnosis, which need the training rows."""
+    analysis.rows(purpose)
+    if analysis.investigation is None:
+        with counting_passes("Diagnosing", analysis.progress), one_blas_thread():
+            analysis.investigation = Investigation(analysis)
+    return analysis.investigation
+
+
+class Investigation:
+    """The rival models fitted to the subjects, or to a sample, and the screen of them all."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis, self.training = analysis, analysis.rows("A diagnosis")
+        training = self.training
+        self.parts: Parts[Subjects] = (
+            LocalParts([subjects_of(training.at_hand)])
+            if training.in_memory
+            else training.samples.transformed(subjects_of)
+        )
+        sizes = np.sum(self.parts.map(_sizes), axis=0)
+        rows, events, self.count, self.is_split = (
+            int(sizes[0]),
+            int(sizes[1]),
+            sizes[2],
+            sizes[3] > 0,
+        )
+        self.gaps, self.is_sampled = Gaps.find(self.parts), rows > bounded_sample.MOST_ROWS
+        if self.is_sampled:
+            subjects = Subjects(
+                bounded_sample.bounded_sample(self.parts, analysis.fit, rows, events)
+            )
+        elif training.in_memory:
+            subjects = self.parts.map(_itself)[0]
+        else:
+            subjects = subjects_of(bounded_sample.joined(training.samples.map(_itself)))
+        self._examine(subjects)
+        wrong, best = self.flagged.wrong_times, self.ranking.ranked[:1]
+        if self.is_sampled and len(wrong) and best and not best[0].options.gross_errors:
+            # A few wrong times among many rows escape the sample, but not the screen.
+            self._examine(Subjects(bounded_sample.with_rows_added(subjects.sample, wrong)))
+
+    def _examine(self, subjects: Subjects) -> None:
+        analysis, training = self.analysis, self.training
+        if subjects.sample is not training.at_hand:
+            training = training.with_rows(subjects.sample)
+        self.subjects = subjects
+        self.ranking = ranking = Ranking(Rivals(analysis, training), subjects, self.gaps)
+        self.screen = Screen(
+            analysis.design_spec,
+            [Judge(each.fit, each.design_spec) for each in ranking.robust_parents],
+            [Judge(each.fit, each.design_spec) for each in ranking.plausible],
+            self.gaps,
+            self._leverage,
+            max(self.count, len(subjects)),
+        )
+        self.flagged: Flagged = self.screen.run(self.parts, DEFAULT_ALPHA, _MOST_ADDED)
+
+    @cached_property
+    def _leverage(self) -> Leverage:
+        last = self.subjects.last
+        return Leverage.learn(self.analysis.design_spec, last.table, last.frequency)
+
+    @cached_property
+    def best(self) -> Analysis:
+        """The best model's analysis on the rows as they were given."""
+        analysis, ranking = self.analysis, self.ranking
+        if not ranking.ranked:
+            raise ArcSurvError(
+                "No candidate model could be fitted, so there is no best one. The diagnosis lists "
+                "the reasons."
+            )
+        if (options := ranking.ranked[0].options) == ranking.rivals.own:
+            return analysis
+        fitted = ranking.ranked[0].analysis
+        if not fitted or ranking.rivals.training is not self.training:
+            with counting_passes(f"Fitting {options.family}", analysis.progress):
+                fitted = Rivals(analysis, self.training).fit(options)
+        training = fitted.rows("A diagnosis")
+        fit = with_covariance(fitted.fit, training, analysis.spec.cov_type)
+        return Analysis(fitted.spec, fitted.design_spec, fit, training, analysis.progress)
+
+    def record(self) -> Diagnosis:
+        """Return what was found, as plain data."""
+        ranking, flagged, spec = self.ranking, self.flagged, self.analysis.spec
+        candidates = ranking.candidates()
+        places = {each.options: place for place, each in enumerate(candidates)}
+        labels = tuple(map(str, flagged.wrong_times.table.labels[:_MOST_LABELS]))
+        too_long, too_short, unusual = map(int, flagged.counts)
+        named = set(map(str, flagged.subjects.last.table.labels))
+        time, compared = self._contrasts()
+        has_design = spec.sampling_weights or spec.clusters
+        return Diagnosis(
+            tuple(candidates),
+            places[ranking.own],
+            places[ranking.parent],
+            time,
+            tuple(compared),
+            Outliers(too_long, too_short, unusual, float(self.count), bool(self.is_split), labels),
+            tuple(influential(self.analysis, self.parts, named)),
+            len(self.subjects) if self.is_sampled else None,
+            ranking.criterion.design_effect if has_design else None,
+        )
+
+    def _contrasts(self) -> tuple[float | None, list[Contrast]]:
+        ranking = self.ranking
+        if not ranking.ranked or not self.analysis.design_spec.columns:
+            return None, []
+        models = ranking.ranked[0].options, ranking.own, ranking.parent
+        answerers = {options: self._answerer(options) for options in set(models)}
+        best, own, parent = (answerers[options] for options in models)
+        if len(answerers) == 1 or not best:
+            return None, []
+        time = comparison_time(self.subjects.last)
+        return time, contrasts(self._averaged(), time, best, own, parent)
+
+    def _answerer(self, options: ModelOptions) -> Answerer | None:
+        """Return a model's regular fit, from all the rows wherever that is at hand."""
+        analysis, ranking = self.analysis, self.ranking
+        bare = replace(
+            ranking.rivals.own, family=ranking.parent.family, nu=None, gross_errors=False
+        )
+        if options == ranking.own and (not self.is_sampled or options == ranking.rivals.own):
+            found = Answerer(analysis.fit, analysis.design_spec)
+        elif options == ranking.parent == bare:
+            found = Answerer(analysis.comparator(options.family), analysis.design_spec)
+        elif fitted := ranking.tried[options].analysis:
+            cov_type = "sandwich" if self.is_sampled else analysis.spec.cov_type
+            fit = with_covariance(fitted.fit, fitted.rows("A diagnosis"), cov_type)
+            found = Answerer(fit, fitted.design_spec, self.is_sampled)
+        else:
+            return None
+        return found if found.fit.is_regular else None
+
+    def _averaged(self) -> Sample:
+        """Return the subjects to average over, as they entered: all, or an even few."""
+        subjects, fitted = self.subjects, self.ranking.ranked[0].analysis
+        first = (
+            subjects.sample if subjects.starts is None else subjects.sample.take(subjects.starts)
+        )
+        if len(first) <= _MOST_AVERAGED or not fitted:
+            return first
+        rows = fitted.rows("A diagnosis").at_hand
+        log_scale = fitted.fit.distributions(rows.covariates).log_scale
+        order = np.argsort(log_scale if subjects.starts is None else log_scale[subjects.starts])
+        weight = np.cumsum(first.filled(first.population_weight, 1)[order])
+        steps = (np.arange(_MOST_AVERAGED // 2) + 0.5) / (_MOST_AVERAGED // 2)
+        chosen = first.take(order[np.searchsorted(weight, steps * weight[-1])])
+        return replace(chosen, frequency=None, sampling=None)
+
+
+def _itself(part: Part) -> Part:
+    return part
+
+
+def _sizes(subjects: Subjects) -> tuple[float, ...]:
+    """Return the numbers of rows, events and subjects, and whether any follow-up is split."""
+    last = subjects.last
+    count = len(last) if last.frequency is None else max(last.frequency.sum(), len(last))
+    return len(subjects.sample), int(np.sum(last.upper < np.inf)), count, subjects.is_split

@@ -1,0 +1,149 @@
+"""The subjects that move a slope, and by how much."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from arcsurv.arrays import FloatArray
+from arcsurv.data.sample import Sample
+from arcsurv.diagnostics.records import Influence
+from arcsurv.diagnostics.subjects import Subjects
+from arcsurv.errors import ArcSurvError
+from arcsurv.fitting import likelihood
+from arcsurv.fitting.blocks import BLOCK_ROWS, make_blocks
+from arcsurv.fitting.estimation import maximum_likelihood
+from arcsurv.fitting.fit import Fit
+from arcsurv.fitting.model import Model
+from arcsurv.fitting.training import TrainingData
+from arcsurv.formula.design import Design
+from arcsurv.inference.analysis import Analysis
+from arcsurv.parallel import Parts
+
+#: A subject is influential if it moves a slope by this many standard errors.
+INFLUENTIAL = 1.0
+# One Newton step understates a pull, so a subject with half as much is looked at more closely.
+_WORTH_A_LOOK, _MOST_LOOKS = 0.5, 5
+# A subject with this much leverage can draw the fit to itself, and then has a small score.
+_HIGH_LEVERAGE = 0.2
+_REFIT_UP_TO_ROWS = 20_000
+
+
+def slopes(design: Design) -> tuple[list[str], FloatArray]:
+    """Return the slopes' names, and the matrix that gives them from the coefficients.
+
+    Where a factor's levels stand in for the intercept, its slopes are against the first level.
+    """
+    identity = dict(zip(design.names, np.eye(len(design.names)), strict=True))
+    found: dict[str, FloatArray] = {}
+    for term in design.terms:
+        levels = [len(design.factors[place].levels or ()) for place in term.factors]
+        if 0 in levels or len(term.names) != np.prod(levels):
+            found |= {name: identity[name] for name in term.names}
+            continue
+        for name in term.names[1:]:
+            label = name.replace(f"{term.label}[", f"{term.label}[T.", 1)
+            found[label] = identity[name] - identity[term.names[0]]
+    return list(found), np.array(list(found.values())).reshape(len(found), len(identity))
+
+
+def slope_map(fit: Fit, contrasts: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the matrix that gives the slopes from theta, and their errors (NaN if infinite)."""
+    matrix = np.zeros((len(contrasts), len(fit.theta)))
+    matrix[:, fit.interior.places["scale"]] = contrasts @ fit.model.bases["scale"].matrix
+    errors = np.sqrt(np.einsum("ij,jk,ik->i", matrix, fit.covariance, matrix).clip(0))
+    is_lost = (contrasts != 0) @ ~np.isfinite(fit.coefficients())
+    return matrix, np.where(is_lost | (errors == 0), np.nan, errors)
+
+
+def influential(analysis: Analysis, parts: Parts[Subjects], outliers: set[str]) -> list[Influence]:
+    """Return the few subjects that move a slope of the fit most, if by a standard error or more."""
+    fit, (names, contrasts) = analysis.fit, slopes(analysis.design_spec.scale)
+    if not fit.is_regular or not names:
+        return []
+    matrix, errors = slope_map(fit, contrasts)
+    if np.isnan(errors).all():
+        return []
+    pulls = np.nan_to_num(np.linalg.solve(fit.information, matrix.T).T / errors[:, None])
+    weight = sum(analysis.rows("Looking for influential rows").rows.blocks.map(_total_weight))
+    pieces = parts.map(partial(_worth_a_look, fit, pulls, weight))
+    looks = sorted((each for piece in pieces for each in piece), key=lambda each: -each[0])
+    found, estimates = [], matrix @ fit.theta
+    for _, place, rows in looks[:_MOST_LOOKS]:
+        without = None
+        if len(pieces) == 1 and analysis.spec.row_counts.used <= _REFIT_UP_TO_ROWS:
+            without = _refitted(fit, parts.map(partial(_less_one, place))[0], contrasts)
+        if without is None:
+            without = estimates - matrix @ _one_step(fit, rows)
+        shifts = np.nan_to_num((estimates - without) / errors, posinf=0, neginf=0)
+        if abs(shifts[most := np.abs(shifts).argmax()]) >= INFLUENTIAL:
+            label = str(rows.table.labels[-1])
+            after, before, shift = map(float, (estimates[most], without[most], shifts[most]))
+            found.append(Influence(label, names[most], after, before, shift, label in outliers))
+    return sorted(found, key=lambda each: -abs(each.shift))
+
+
+def _total_weight(blocks: list) -> float:
+    counted = (each for each in blocks if not each.is_window)
+    return sum(len(each.rows) if each.weight is None else each.weight.sum() for each in counted)
+
+
+def _one_of_each(sample: Sample) -> Sample:
+    """Return the rows as single subjects, where they stand for several."""
+    if sample.frequency is None:
+        return sample
+    return replace(sample, frequency=np.minimum(sample.frequency, 1))
+
+
+def _less_one(place: int, subjects: Subjects) -> Sample:
+    sample = subjects.sample
+    if sample.frequency is None or subjects.last.filled(subjects.last.frequency, 1)[place] <= 1:
+        return subjects.without(place)
+    first = place if subjects.starts is None else subjects.starts[place]
+    frequency = sample.frequency.copy()
+    frequency[first : subjects.ends[place] + 1] -= 1
+    return replace(sample, frequency=frequency)
+
+
+def _worth_a_look(
+    fit: Fit, pulls: FloatArray, weight: float, subjects: Subjects
+) -> list[tuple[float, int, Sample]]:
+    """Return the priority, place and rows of the subjects most likely to be influential."""
+    found, basis = [], fit.model.bases["scale"]
+    for start in range(0, len(subjects), BLOCK_ROWS):
+        some = subjects.part(start, start + BLOCK_ROWS)
+        sample = _one_of_each(some.sample)
+        pull = np.abs(some.total(pulls @ fit.scores(sample))).max(axis=0)
+        last = _one_of_each(some.last)
+        working = basis.matrix.T @ last.covariates.scale
+        leverage = np.einsum("ij,ij->j", working, working) * last.filled(last.weight, 1) / weight
+        # In a small sample every row has much leverage, so it is set against the mean too.
+        is_high = leverage > max(_HIGH_LEVERAGE, 5 * basis.size / len(subjects))
+        priority = np.nan_to_num(pull) / np.clip(1 - leverage, 0.01, 1) + is_high
+        chosen = np.flatnonzero(priority > _WORTH_A_LOOK)
+        for place in chosen[np.argsort(-priority[chosen])[:_MOST_LOOKS]]:
+            rows = _one_of_each(some.take(np.array([place])).sample)
+            found.append((float(priority[place]), start + int(place), rows))
+    return found
+
+
+def _refitted(fit: Fit, others: Sample, contrasts: FloatArray) -> FloatArray | None:
+    """Return the slopes without a subject: NaN for any that needs it, None if the fit fails."""
+    try:
+        data = TrainingData.prepare(others, {n: b.names for n, b in fit.model.bases.items()})
+        again = maximum_likelihood(Model(fit.model.distribution, data.bases, fit.model.fixed), data)
+    except (ArcSurvError, np.linalg.LinAlgError):
+        return None
+    if not again.is_regular:
+        return None
+    matrix, errors = slope_map(again, contrasts)
+    return np.where(np.isnan(errors), np.nan, matrix @ again.theta)
+
+
+def _one_step(fit: Fit, rows: Sample) -> FloatArray:
+    """Return theta less that without some rows, by a Newton step on the others' likelihood."""
+    own = likelihood.sums(fit.interior, fit.theta, make_blocks(rows, fit.interior.bases))
+    others = fit.information + own.hessian
+    if np.linalg.eigvalsh(others)[0] <= 1e-6 * np.linalg.eigvalsh(fit.information)[0]:
+        others = fit.information
+    return np.linalg.solve(others, own.gradient)

@@ -1,0 +1,298 @@
+"""The search among the explanations of the data.
+
+Each departure from the parent is tried alone. The leading models are then changed in one respect
+at a time, wherever the fits so far show that the change could win.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from arcsurv.data.sample import Sample
+from arcsurv.diagnostics.criterion import CHARGES, CURE_COVARIATES, Criterion
+from arcsurv.diagnostics.gaps import Gaps
+from arcsurv.diagnostics.objections import objection
+from arcsurv.diagnostics.records import CAUSES, CONSTANT, Candidate, ModelOptions
+from arcsurv.diagnostics.rivals import Rivals
+from arcsurv.diagnostics.screening import log_tails
+from arcsurv.diagnostics.shape_terms import likeliest_shape_term
+from arcsurv.diagnostics.subjects import Subjects
+from arcsurv.errors import ArcSurvError
+from arcsurv.families import family_named
+from arcsurv.inference.analysis import Analysis
+from arcsurv.wrappers.cure import CURE
+from arcsurv.wrappers.gross_errors import LONG, SHORT
+
+#: A model is plausible if its criterion is within this of the best's.
+PLAUSIBLE = 6.0
+_ARCSINH = {"exponential": "aexp", "gamma": "agamma"}
+_TWO_PARAMETERS = ("weibull", "lognormal", "loglogistic")
+_MOST_ROUNDS, _LEADERS = 4, 2
+
+
+@dataclass
+class Tried:
+    """A candidate, with its fit and its criterion if it has them."""
+
+    options: ModelOptions
+    analysis: Analysis | None = None
+    criterion: float = np.inf
+    status: str = "ranked"
+    reason: str | None = None
+    details: tuple[str, ...] = ()
+    cure_fraction: float | None = None
+
+
+class Ranking:
+    """The candidates that were tried on some subjects."""
+
+    def __init__(self, rivals: Rivals, subjects: Subjects, gaps: Gaps) -> None:
+        self.rivals, self.subjects, self.gaps = rivals, subjects, gaps
+        own = rivals.own
+        family = family_named(own.family).light_tailed
+        self.parent = ModelOptions(family.name, shape=own.shape)
+        self.arcsinh = replace(self.parent, family=_ARCSINH.get(family.name, "aweibull"))
+        if family_named(self.arcsinh.family).parent != family:
+            self.arcsinh = ModelOptions("aweibull")
+        self.tried: dict[ModelOptions, Tried] = {}
+        self._fits: dict[ModelOptions, Analysis] = {}
+        robust = self._fit(ModelOptions("loglogistic"))
+        self.criterion = Criterion.of(
+            replace(subjects, sample=self._rows(robust)),
+            robust.fit if robust.fit.is_regular else None,
+        )
+        self._search()
+
+    @property
+    def ranked(self) -> list[Tried]:
+        """The candidates that count, with the best first."""
+        found = (each for each in self.tried.values() if each.status == "ranked")
+        return sorted(found, key=lambda each: each.criterion)
+
+    @property
+    def plausible(self) -> list[Analysis]:
+        """The fits that can vouch for a row.
+
+        A cure that the follow-up does not determine is no cause, but may still be the truth.
+        """
+        limit = min((each.criterion for each in self.ranked), default=np.inf) + PLAUSIBLE
+        return [
+            each.analysis
+            for each in sorted(self.tried.values(), key=lambda each: each.criterion)
+            if each.analysis
+            and each.criterion < limit
+            and (each.status == "ranked" or each.reason in ("undetermined", "few cured"))
+        ]
+
+    @property
+    def robust_parents(self) -> list[Analysis]:
+        """The fits whose light-tailed part is the parent, unswayed by extreme times."""
+        guarded = self.arcsinh, replace(self.parent, gross_errors=True)
+        for choices in (guarded, [self.parent]):
+            found = [self._fits[each] for each in choices if each in self._fits]
+            if found := [each for each in found if each.fit.is_regular]:
+                return found
+        return []
+
+    @property
+    def own(self) -> ModelOptions:
+        """The user's model, or the simpler one at which it ended."""
+        return self._simplest(self.rivals.own)
+
+    def causes(self, options: ModelOptions) -> tuple[str, ...]:
+        """Return how a model departs from the parent."""
+        family, parent = family_named(options.family), family_named(self.parent.family)
+        within = [each.source.family.name for each in parent.special_cases]
+        is_parent = family == parent and options.shape == self.parent.shape
+        departs = (
+            options.gross_errors,
+            options.cure_formula,
+            not is_parent and family.name not in within,
+            options.shape_formula,
+        )
+        return tuple(cause for cause, present in zip(CAUSES, departs, strict=True) if present)
+
+    def candidates(self) -> list[Candidate]:
+        """Return the record of each candidate, with the ranked ones first."""
+        statuses = ["ranked", "set aside", "failed", "skipped"]
+        tried = sorted(self.tried.values(), key=lambda t: (statuses.index(t.status), t.criterion))
+        return [self._record(each, tried[0].criterion) for each in tried]
+
+    def _record(self, each: Tried, best: float) -> Candidate:
+        fit = each.analysis.fit if each.analysis and each.criterion < np.inf else None
+        return Candidate(
+            each.options,
+            self.causes(each.options),
+            each.status,  # type: ignore[arg-type]
+            each.reason,
+            each.details,
+            llf=fit.llf if fit else None,
+            parameters=fit.parameter_count if fit else None,
+            criterion=each.criterion - best if fit else None,
+            cure_fraction=each.cure_fraction,
+        )
+
+    def _search(self) -> None:
+        parent = self.parent
+        others = [ModelOptions(name) for name in (*_TWO_PARAMETERS, "gamma", "gengamma")]
+        for options in (parent, self.rivals.own, self.arcsinh, *others):
+            self._try(options)
+        self._try(replace(parent, gross_errors=True))
+        if self._has_survivors:
+            self._try(replace(parent, cure_formula=CONSTANT))
+        else:
+            cured = replace(parent, cure_formula=CONSTANT)
+            self.tried.setdefault(cured, Tried(cured, status="skipped", reason="no survivors"))
+        for options in (*self._with_shape(parent, 0), *self._with_cure(parent)):
+            self._try(options)
+        expanded = set()
+        for _ in range(_MOST_ROUNDS):
+            if not (leaders := [each for each in self._leaders() if each not in expanded]):
+                break
+            expanded.update(leaders)
+            for leader in leaders:
+                for options in self._neighbours(leader):
+                    self._try(options)
+
+    def _leaders(self) -> list[ModelOptions]:
+        ranked = self.ranked[:_LEADERS]
+        return [each.options for each in ranked if each.criterion < ranked[0].criterion + PLAUSIBLE]
+
+    def _neighbours(self, options: ModelOptions) -> Iterator[ModelOptions]:
+        plain = replace(options, shape_formula=None, cure_formula=None, gross_errors=False)
+        if options != plain:
+            yield replace(options, shape_formula=None)
+            yield replace(options, cure_formula=None)
+            yield replace(options, gross_errors=False)
+            families = [self.parent, *map(ModelOptions, _TWO_PARAMETERS)]
+            families += [] if options.gross_errors else [self.arcsinh]
+            yield from (self._in_family(options, each) for each in families)
+        yield from self._with_cure(options)
+        yield from self._with_shape(options, CHARGES["varying shape"])
+        if not options.gross_errors and self._has_extreme_times(options):
+            yield replace(options, gross_errors=True)
+            # A heavy tail may have won only by absorbing the errors.
+            for each in (self.parent, ModelOptions("lognormal")):
+                yield replace(self._in_family(options, each), gross_errors=True)
+
+    def _in_family(self, options: ModelOptions, other: ModelOptions) -> ModelOptions:
+        if options.shape_formula and (other.shape or not family_named(other.family).has_shape):
+            other = ModelOptions("weibull")
+        return replace(options, family=other.family, nu=None, shape=other.shape)
+
+    def _with_shape(self, options: ModelOptions, least: float) -> Iterator[ModelOptions]:
+        """Yield the model with the likeliest shape formula, if its score statistic is enough."""
+        fitted = self._fits.get(options)
+        if self.rivals.has_strata or options.shape_formula or not fitted:
+            return
+        if not fitted.fit.is_regular:
+            return
+        if "shape" not in fitted.fit.model.places:
+            yield from self._with_shape(ModelOptions("weibull"), least)
+            return
+        term, statistic = likeliest_shape_term(self.rivals, fitted)
+        if term and statistic / self.criterion.design_effect >= least:
+            yield replace(options, shape_formula=term)
+
+    def _with_cure(self, options: ModelOptions) -> Iterator[ModelOptions]:
+        if not self._has_survivors:
+            return
+        constant = replace(options, cure_formula=CONSTANT)
+        # A cure that does nothing for the parent's light tail does nothing for a heavier one.
+        if options.gross_errors or self._gain(self.parent, CONSTANT) > 1:
+            yield constant
+        if self.rivals.all_terms and constant in self._fits:
+            without = replace(options, cure_formula=None)
+            if (
+                options.cure_formula
+                or self._gain(without, CONSTANT) > 0.01
+                or without == self.parent
+            ):
+                yield replace(options, cure_formula=self.rivals.all_terms)
+
+    def _gain(self, options: ModelOptions, cure_formula: str) -> float:
+        """Return the deviance that a cure saves a model; inf if that is not known."""
+        pair = [self._fits.get(o) for o in (replace(options, cure_formula=cure_formula), options)]
+        larger, smaller = (each.fit.llf if each and each.fit.is_regular else None for each in pair)
+        if larger is None or smaller is None:
+            return np.inf
+        return 2 * (larger - smaller) / self.criterion.unit
+
+    def _has_extreme_times(self, options: ModelOptions) -> bool:
+        """Return whether some time is so far out that a model could gain by calling it wrong."""
+        fitted = self._fits[options]
+        subjects = replace(self.subjects, sample=self._rows(fitted))
+        if self.gaps.apart(subjects.last).any():
+            return True
+        tails = log_tails(fitted.fit.distributions(subjects.sample.covariates), subjects)
+        count = subjects.last.filled(subjects.last.frequency, 1).sum()
+        return bool(np.min(tails) + np.log(2 * count) < np.log(0.1))
+
+    @cached_property
+    def _has_survivors(self) -> bool:
+        return bool((self.subjects.last.bounds()[1] == np.inf).any())
+
+    @staticmethod
+    def _rows(fitted: Analysis) -> Sample:
+        return fitted.rows("A diagnosis").at_hand
+
+    def _fit(self, options: ModelOptions) -> Analysis:
+        if options not in self._fits:
+            self._fits[options] = self.rivals.fit(options)
+        return self._fits[options]
+
+    def _try(self, options: ModelOptions) -> None:
+        if options in self.tried:
+            return
+        self.tried[options] = tried = Tried(options)
+        try:
+            size = self.rivals.model(options).size
+        except ArcSurvError as error:
+            tried.status, tried.reason, tried.details = "failed", "failed", (str(error),)
+            return
+        is_needed = options in (self.parent, self.rivals.own)
+        if not is_needed and self._events < size - 2 * options.gross_errors + 2:
+            tried.status, tried.reason = "skipped", "few events"
+            return
+        tried.analysis = fitted = self._fit(options)
+        if not fitted.fit.is_regular:
+            tried.status, (tried.reason, tried.details) = "failed", fitted.fit.status
+            return
+        tried.criterion = self.criterion.value(fitted.fit.llf, size, self._charge(options))
+        if (simpler := self._simplest(options)) != options:
+            tried.status, tried.reason, tried.details = "set aside", "limit", ()
+            self._try(simpler)
+            return
+        subjects = replace(self.subjects, sample=self._rows(fitted))
+        tried.reason, tried.cure_fraction = objection(fitted, subjects, self.gaps)
+        tried.status = "set aside" if tried.reason else "ranked"
+
+    @cached_property
+    def _events(self) -> float:
+        last = self.subjects.last
+        return float(last.filled(last.frequency, 1)[last.upper < np.inf].sum())
+
+    def _charge(self, options: ModelOptions) -> float:
+        charge = sum(CHARGES[cause] for cause in self.causes(options))
+        if options.cure_formula not in (None, CONSTANT):
+            charge += CURE_COVARIATES
+        if options.shape_formula:
+            # Bonferroni's price for having picked the covariate.
+            charge += 2 * np.log(max(len(self.rivals.covariates), 1))
+        return float(charge)
+
+    def _simplest(self, options: ModelOptions) -> ModelOptions:
+        """Return a model without the parts whose fit ended at their limits."""
+        fitted = self._fits.get(options)
+        if not fitted or not fitted.fit.is_regular:
+            return options
+        fixed = fitted.fit.interior.fixed
+        if fixed.get("nu") == np.inf:
+            options = replace(options, family=fitted.fit.family.light_tailed.name, nu=None)
+        if fixed.get(CURE.name) == 0:
+            options = replace(options, cure_formula=None)
+        if fixed.get(LONG.name) == fixed.get(SHORT.name) == 0:
+            options = replace(options, gross_errors=False)
+        return options
