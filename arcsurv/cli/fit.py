@@ -2,12 +2,14 @@
 
 import glob
 import os
+from dataclasses import fields
 from itertools import groupby
 from typing import Any
 
 import click
 
 from arcsurv.cli.console import NOT_CONVERGED, stage, wants_progress
+from arcsurv.cli.extras import Extras, extra_flags
 from arcsurv.cli.options import (
     FINITE,
     POSITIVE,
@@ -25,6 +27,7 @@ EXAMPLES = """\b
 Examples:
   arcsurv fit trial.csv "time + event ~ age + treat"
   arcsurv fit trial.xlsx "time + (status == 2) ~ age" --report trial.html
+  arcsurv fit fans.csv "hours + failed ~ 1" --quantiles 0.1 --plot probability fans.png
   arcsurv fit homes.dta "exit + died ~ sex" --entry entry --cluster home
   cat trial.csv | arcsurv fit - "Interval(left, right) ~ ." --format json
   arcsurv fit claims/ "time + event ~ age" --scheduler tcp://127.0.0.1:8786
@@ -112,6 +115,7 @@ model_flags = together(
 @click.argument("file")
 @click.argument("formula")
 @model_flags
+@extra_flags
 @click.option("--report", metavar="PATH", help="Write an HTML page with the tables and plots.")
 @click.option("--save", metavar="PATH", help="Write the model as JSON, for arcsurv predict.")
 @output_flags
@@ -136,17 +140,19 @@ def fit(
     """
     if extra := click.get_current_context().args:
         raise click.UsageError(_unquoted(formula, extra))
+    extras = Extras(**{each.name: flags.pop(each.name) for each in fields(Extras)})
+    extras.check(format, report is not None)
 
     from arcsurv import ArcSurvReg
-    from arcsurv.cli.formats import fit_result
     from arcsurv.cli.inputs import Request, files_of, size_of, training_data
     from arcsurv.report.narrative import rows_used
 
     model = ArcSurvReg(formula, **{keyword: flags.pop(keyword) for keyword in MODEL_KEYWORDS})
     options = {keyword: flags.pop(keyword) for keyword in FIT_KEYWORDS}
-    request = Request(model, [options[each] for each in PER_ROW if options[each] is not None])
+    columns = [*(options[each] for each in PER_ROW), extras.by]
+    request = Request(model, [each for each in columns if each is not None])
     inputs = files_of(file)
-    check_outputs({"--output": output, "--save": save, "--report": report}, inputs)
+    check_outputs({"--output": output, "--save": save, "--report": report, **extras.paths}, inputs)
     progress = wants_progress(progress, size_of(inputs))
 
     with training_data(file, request, flags, scheduler, progress) as data:
@@ -154,10 +160,13 @@ def fit(
         if results.n_dropped and format in ("json", "csv"):  # The other formats say so in words.
             warn(rows_used(results._analysis))
         with stage("Summarising", progress):
-            result = fit_result(results, format)
+            result = extras.result(results, format)
         deliver(result, format, output)
         if save is not None:
             results.save(save)
+        is_kept = extras.by is None or extras.by in results._analysis.design_spec.columns
+        by = extras.by if is_kept else data[extras.by]
+        extras.write_plots(results, by)
         if report is not None:
             with stage("Writing the report", progress):
                 results.report(report)

@@ -11,19 +11,18 @@ from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.convergence import explain
 from arcsurv.inference.parameters import has_nu_interval, shape_of
 from arcsurv.io import strict_json
-from arcsurv.prediction.predictor import COLUMNS
 from arcsurv.report import markup
 from arcsurv.report.document import Document
-from arcsurv.report.numbers import significant
+from arcsurv.report.numbers import p_value, significant
 from arcsurv.report.summary import compared_fits
 from arcsurv.results import ArcSurvResults
 
 
-def fit_result(results: ArcSurvResults, format: str) -> str:
+def fit_result(results: ArcSurvResults, format: str, alpha: float = 0.05) -> str:
     """Return the summary, or its figures as JSON."""
     if format == "json":
-        return strict_json.dumps(_figures(results), indent=2)
-    return _rendered(results.summary(), format)
+        return strict_json.dumps(_figures(results, alpha), indent=2)
+    return _rendered(results.summary(alpha), format)
 
 
 def prediction_result(title: str, table: pd.DataFrame, format: str) -> str:
@@ -35,22 +34,26 @@ def prediction_result(title: str, table: pd.DataFrame, format: str) -> str:
         records = flat.astype(object).where(flat.notna(), None).to_dict("records")
         return "[\n  " + ",\n  ".join(map(strict_json.dumps, records)) + "\n]"
     columns = [
-        [significant(value, 2 if name == "se" else 4) for value in column.tolist()]
-        if name in COLUMNS
+        [_figure(str(name), value) for value in column.tolist()]
+        if name in table and column.dtype.kind == "f"
         else column.astype(object).fillna("").map(str).tolist()
         for name, column in flat.items()
     ]
     grid = markup.Grid(list(flat), [list(row) for row in zip(*columns, strict=True)])
-    return _rendered(Document([title, grid], table), format)
+    return _rendered(Document([title, grid] if len(table) else [title], table), format)
+
+
+def _figure(name: str, value: float) -> str:
+    return p_value(value) if name == "p" else significant(value, 2 if name == "se" else 4)
 
 
 def _rendered(document: Document, format: str) -> str:
     return str(document) if format == "text" else getattr(document, f"as_{format}")()
 
 
-def _figures(results: ArcSurvResults) -> dict[str, Any]:
+def _figures(results: ArcSurvResults, alpha: float) -> dict[str, Any]:
     analysis = results._analysis
-    limits = results.conf_int()
+    limits = results.conf_int(alpha)
     _, *others = compared_fits(analysis, None).items()
     return {
         "formula": results.formula,
@@ -58,7 +61,7 @@ def _figures(results: ArcSurvResults) -> dict[str, Any]:
         **_family_figures(analysis, analysis.fit),
         "pvalues": results.pvalues.to_dict(),
         "conf_int": dict(zip(limits.index, limits.to_numpy(), strict=True)),
-        "nu_conf_int": results.nu_conf_int() if has_nu_interval(analysis) else None,
+        "nu_conf_int": results.nu_conf_int(alpha) if has_nu_interval(analysis) else None,
         "tail_pvalue": findings(analysis).tail_p,
         "cov_type": analysis.spec.cov_type,
         "nobs": results.nobs,

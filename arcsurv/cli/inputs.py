@@ -105,11 +105,16 @@ def training_data(
         )
         yield request.completed(read_chosen(file, options, request.matched))
         return
+    refuse_reader_flags(reading)
+    data = read_parquet_files(Path(os.path.expanduser(file)), request.matched, request.needs_order)
+    with cluster(scheduler):
+        yield request.completed(data)
+
+
+def refuse_reader_flags(reading: dict[str, Any]) -> None:
+    """Refuse flags that reading on Dask would ignore."""
     if flags := [flag_for(keyword) for keyword, value in reading.items() if value]:
         raise ArcSurvError(
             f"Parquet files on Dask are read as they are stored, so leave out {', '.join(flags)}. "
             "To take a column of codes as categories, write C(column) in the formula."
         )
-    data = read_parquet_files(Path(os.path.expanduser(file)), request.matched, request.needs_order)
-    with cluster(scheduler):
-        yield request.completed(data)

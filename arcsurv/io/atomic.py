@@ -12,8 +12,8 @@ from arcsurv.errors import ArcSurvError
 _ACCESS_LIST = "system.posix_acl_access"
 
 
-def write_atomically(path: str | os.PathLike[str], text: str) -> None:
-    """Write UTF-8 text, leaving any earlier file whole if the write fails."""
+def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
+    """Write bytes, or text as UTF-8, leaving any earlier file whole if the write fails."""
     target = Path(os.path.realpath(Path(path).expanduser()))
     draft = target.parent / f".arcsurv-{uuid.uuid4().hex}.tmp"
     if target.exists() and not target.is_file():
@@ -23,8 +23,8 @@ def write_atomically(path: str | os.PathLike[str], text: str) -> None:
             # Whoever opens the draft can read it from then on, so it must start out private.
             replacing = target.exists()
             opener = partial(os.open, mode=0o600 if replacing else 0o666)
-            with open(draft, "x", encoding="utf-8", newline="", opener=opener) as file:
-                file.write(text)
+            with open(draft, "xb", opener=opener) as file:
+                file.write(content.encode() if isinstance(content, str) else content)
                 file.flush()
                 os.fsync(file.fileno())
             if replacing:

@@ -15,7 +15,8 @@ from arcsurv.prediction.population import chosen_values, marginal_tables
 from arcsurv.report.plots import canvas, cohorts
 
 _POINTS = 50
-_NAMES = {"survival": "survival", "rmst": "restricted mean", "hazard": "hazard"}
+NAMES = {"survival": "survival", "rmst": "restricted mean", "hazard": "hazard"}
+CONTRAST_NAMES: dict[Any, str] = {"difference": "Difference from", "ratio": "Ratio to"}
 
 
 def marginal(
@@ -61,7 +62,7 @@ def marginal(
 
     ax.margins(x=0)
     ax.set_ylim(0, 1.02 if quantity == "survival" else None)
-    canvas.label(ax, "", f"Standardised {_NAMES[quantity]}")
+    canvas.label(ax, "", f"Standardised {NAMES[quantity]}")
     compared = ax.get_ylabel()
     if contrast and several:
         compared = _mark_contrast(panels[1], contrast, names[0])
@@ -82,9 +83,13 @@ def _follow_up(analysis: Analysis, quantity: str) -> np.ndarray:
         )
     seen = Times.of(analysis.training.at_hand).last_seen
     end = min(seen.max(), 4 * np.quantile(seen, 0.9, method="higher")) or seen.max()
+    return times_to(end, quantity)
+
+
+def times_to(end: float, quantity: str) -> np.ndarray:
+    """Return enough times to draw a smooth curve."""
     # Curves bend most near 0, where a hazard may be 0 or infinite.
-    grid = end * np.linspace(0, 1, _POINTS) ** 1.5
-    return grid[3:] if quantity == "hazard" else grid
+    return np.unique(end * np.linspace(0, 1, _POINTS)[3 * (quantity == "hazard") :] ** 1.5)
 
 
 def _times_of(table: pd.DataFrame, curves: int) -> np.ndarray:
@@ -114,6 +119,4 @@ def _mark_contrast(ax: Axes, contrast: str, first: str) -> str:
     if contrast == "ratio":
         ax.set_yscale("log")
         canvas.plain_log_ticks(ax.yaxis)
-    return (
-        f"{'Ratio to' if contrast == 'ratio' else 'Difference from'}\n{canvas.shortened(first, 20)}"
-    )
+    return f"{CONTRAST_NAMES[contrast]}\n{canvas.shortened(first, 20)}"
