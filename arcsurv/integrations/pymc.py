@@ -58,7 +58,7 @@ class _Jet(_Elementwise):
         self.family, self.kind = family, kind
 
     def perform(self, node: Apply, inputs: list[FloatArray], storage: list[list[Any]]) -> None:
-        jet = np.zeros(inputs[0].size)
+        jet = np.zeros((self.outputs, inputs[0].size))
         with np.errstate(all="ignore"):
             z, shape, nu = inputs[0].ravel(), np.exp(inputs[1].ravel()), np.exp(inputs[2].ravel())
             for family, rows in FAMILIES[self.family].split(nu):
