@@ -1,7 +1,4 @@
-"""The probability plot: the share failed against log time, on paper that makes a family straight.
-
-Plotting positions, and their adjustment for truncation, follow Meeker and Escobar (1998).
-"""
+"""The share failed against log time, on paper that makes a family straight."""
 
 from collections.abc import Mapping
 from functools import partial
