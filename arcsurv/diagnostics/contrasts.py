@@ -13,25 +13,26 @@ from arcsurv.arrays import FloatArray
 from arcsurv.data.sample import Sample
 from arcsurv.diagnostics.records import Agreement, Contrast, Estimate
 from arcsurv.diagnostics.residuals import observed_time
-from arcsurv.errors import ArcSurvError
 from arcsurv.fitting.fit import Fit
+from arcsurv.formula.design import Design
 from arcsurv.formula.design_spec import DesignSpec
 from arcsurv.formula.table import Table
-from arcsurv.prediction.marginal import marginal
+from arcsurv.prediction.differences import Comparisons
 from arcsurv.prediction.population import _levels
 
 SIGNIFICANT = 0.05
 # Moves, in the best model's standard errors, that can tip a conclusion and that change a size.
 _NOTICEABLE, _LARGE = 0.5, 1.0
-# An answer from a sample differs from that from all the rows by this many errors by chance alone.
+# An answer from a sample is seldom this many of its errors from the answer from all the rows.
 _SAMPLING_NOISE = 3.0
-_MOST_COLUMNS, _MOST_LEVELS = 20, 12
+# The columns are taken in batches, whose design matrices have about this many cells.
+_MOST_LEVELS, _CELLS_AT_ONCE = 20, 2_000_000
 # Whoever has not had the event by this time is cured.
 _NEVER = 1e300
 
 
 @dataclass(frozen=True)
-class Answerer:
+class Contender:
     """A fit with its covariance, and whether it was fitted to a sample of the rows."""
 
     fit: Fit
@@ -48,40 +49,67 @@ def comparison_time(sample: Sample) -> float:
 
 
 def contrasts(
-    sample: Sample, time: float, best: Answerer, own: Answerer | None, parent: Answerer | None
+    sample: Sample, time: float, best: Contender, own: Contender | None, parent: Contender | None
 ) -> list[Contrast]:
     """Return each covariate's effect on survival under the three fits, the most disputed first."""
-    weight, found = sample.filled(sample.population_weight, 1), []
-    design_spec = (own or best).design_spec
-    columns = [c for f in _factors(design_spec) for c in f.expression.columns]
-    for column in list(dict.fromkeys(columns))[:_MOST_COLUMNS]:
-        if len(values := _values(design_spec, column, sample.table, weight)) < 2:
-            continue
-        by_fit: dict[int, list[list[Estimate | None]]] = {}
-        for each in filter(None, (best, own, parent)):
-            if id(each.fit) not in by_fit:
-                times = [time, _NEVER] if each is best and _cure_uses(each, column) else [time]
-                by_fit[id(each.fit)] = _differences(each, sample, {column: values}, times)
-        for place, value in enumerate(values[1:]):
-            answer, *cure = by_fit[id(best.fit)][place]
-            if answer is None:
-                continue
-            ours, theirs = (by_fit[id(e.fit)][place][0] if e else None for e in (own, parent))
-            verdicts = _agreement(best, answer, own, ours), _agreement(best, answer, parent, theirs)
-            of_cure = cure[0] if cure else None
-            found.append(
-                Contrast(column, values[0], value, answer, ours, theirs, of_cure, *verdicts)
-            )
+    design_spec, weight = best.design_spec, sample.filled(sample.population_weight, 1)
+    # A term such as x - x.mean() cannot be set to one value for everyone.
+    if any(each.design_spec.unrepeatable for each in (best, own, parent) if each):
+        return []
+    batches: list[dict[str, list[Any]]] = [{}]
+    for column in _columns(*design_spec.designs.values()):
+        if sum(map(len, batches[-1].values())) * sample.covariates.scale.size > _CELLS_AT_ONCE:
+            batches.append({})
+        if len(values := _values(design_spec, column, sample.table, weight)) > 1:
+            batches[-1][column] = values
+    found = []
+    for at in filter(None, batches):
+        found += _of_columns(Comparisons(sample.table, weight, at), at, time, best, own, parent)
     return sorted(found, key=_dispute)
 
 
-def _factors(design_spec: DesignSpec) -> list[Any]:
-    return [factor for design in design_spec.designs.values() for factor in design.factors]
+def _of_columns(
+    comparisons: Comparisons,
+    at: dict[str, list[Any]],
+    time: float,
+    best: Contender,
+    own: Contender | None,
+    parent: Contender | None,
+) -> list[Contrast]:
+    pairs = [(column, values[0], value) for column, values in at.items() for value in values[1:]]
+
+    def answers(each: Contender | None, time: float) -> list[Estimate | None]:
+        if each is None:
+            return [None] * len(pairs)
+        figures = np.array(comparisons.survival(each.fit, each.design_spec, time)).T
+        usable = np.isfinite(figures).all(axis=1) & (figures[:, 1] > 1e-9)
+        return [
+            Estimate(*row) if ok else None for row, ok in zip(figures.tolist(), usable, strict=True)
+        ]
+
+    in_cure = _columns(*filter(None, [best.design_spec.designs.get("cure")]))
+    first = answers(best, time)
+    second = first if own is best else answers(own, time)
+    third = first if parent is best else second if parent is own else answers(parent, time)
+    cures = answers(best if in_cure else None, _NEVER)
+    return [
+        Contrast(
+            *pair,
+            answer,
+            ours,
+            theirs,
+            cure if pair[0] in in_cure else None,
+            _agreement(best, answer, own, ours),
+            _agreement(best, answer, parent, theirs),
+        )
+        for pair, answer, ours, theirs, cure in zip(pairs, first, second, third, cures, strict=True)
+        if answer
+    ]
 
 
-def _cure_uses(each: Answerer, column: str) -> bool:
-    design = each.design_spec.designs.get("cure")
-    return bool(design and any(column in f.expression.columns for f in design.factors))
+def _columns(*designs: Design) -> list[str]:
+    names = (name for each in designs for f in each.factors for name in f.expression.columns)
+    return list(dict.fromkeys(names))
 
 
 def _dispute(contrast: Contrast) -> tuple[int, float]:
@@ -93,7 +121,7 @@ def _dispute(contrast: Contrast) -> tuple[int, float]:
 
 
 def _agreement(
-    best_fit: Answerer, best: Estimate, other_fit: Answerer | None, other: Estimate | None
+    best_fit: Contender, best: Estimate, other_fit: Contender | None, other: Estimate | None
 ) -> Agreement | None:
     if other_fit is None or other is None:
         return None
@@ -107,29 +135,6 @@ def _agreement(
     if signs[0] != signs[1] and move >= _NOTICEABLE:
         return "conclusion"
     return "size" if move >= _LARGE else "agree"
-
-
-def _differences(
-    each: Answerer, sample: Sample, at: dict[str, list[Any]], times: list[float]
-) -> list[list[Estimate | None]]:
-    """Return each value's difference from the first, at each time."""
-    try:
-        found = marginal(
-            each.fit,
-            each.design_spec,
-            sample.table,
-            at,
-            times,
-            contrast="difference",
-            weights=sample.population_weight,
-        )
-    except ArcSurvError:
-        # A formula such as x - x.mean() cannot be set to one value for everyone.
-        return [[None] for values in at.values() for _ in values[1:]]
-    return [
-        [Estimate(*cells) if np.isfinite(cells).all() and cells[1] > 0 else None for cells in row]
-        for row in np.moveaxis(np.array(found), 0, -1).tolist()
-    ]
 
 
 def _values(design_spec: DesignSpec, name: str, table: Table, weight: FloatArray) -> list[Any]:

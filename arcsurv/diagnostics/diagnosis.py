@@ -8,7 +8,7 @@ import numpy as np
 from arcsurv.data.leverage import Leverage
 from arcsurv.data.sample import Sample
 from arcsurv.diagnostics import bounded_sample
-from arcsurv.diagnostics.contrasts import Answerer, comparison_time, contrasts
+from arcsurv.diagnostics.contrasts import Contender, comparison_time, contrasts
 from arcsurv.diagnostics.gaps import Gaps
 from arcsurv.diagnostics.influential import influential
 from arcsurv.diagnostics.ranking import Ranking
@@ -149,27 +149,27 @@ class Investigation:
         if not ranking.ranked or not self.analysis.design_spec.columns:
             return None, []
         models = ranking.ranked[0].options, ranking.own, ranking.parent
-        answerers = {options: self._answerer(options) for options in set(models)}
-        best, own, parent = (answerers[options] for options in models)
-        if len(answerers) == 1 or not best:
+        contenders = {options: self._contender(options) for options in set(models)}
+        best, own, parent = (contenders[options] for options in models)
+        if len(contenders) == 1 or not best:
             return None, []
         time = comparison_time(self.subjects.last)
         return time, contrasts(self._averaged(), time, best, own, parent)
 
-    def _answerer(self, options: ModelOptions) -> Answerer | None:
+    def _contender(self, options: ModelOptions) -> Contender | None:
         """Return a model's regular fit, from all the rows wherever that is at hand."""
         analysis, ranking = self.analysis, self.ranking
         bare = replace(
             ranking.rivals.own, family=ranking.parent.family, nu=None, gross_errors=False
         )
         if options == ranking.own and (not self.is_sampled or options == ranking.rivals.own):
-            found = Answerer(analysis.fit, analysis.design_spec)
+            found = Contender(analysis.fit, analysis.design_spec)
         elif options == ranking.parent == bare:
-            found = Answerer(analysis.comparator(options.family), analysis.design_spec)
+            found = Contender(analysis.comparator(options.family), analysis.design_spec)
         elif fitted := ranking.tried[options].analysis:
             cov_type = "sandwich" if self.is_sampled else analysis.spec.cov_type
             fit = with_covariance(fitted.fit, fitted.rows("A diagnosis"), cov_type)
-            found = Answerer(fit, fitted.design_spec, self.is_sampled)
+            found = Contender(fit, fitted.design_spec, self.is_sampled)
         else:
             return None
         return found if found.fit.is_regular else None

@@ -30,6 +30,8 @@ PLAUSIBLE = 6.0
 _ARCSINH = {"exponential": "aexp", "gamma": "agamma"}
 _TWO_PARAMETERS = ("weibull", "lognormal", "loglogistic")
 _MOST_ROUNDS, _LEADERS = 4, 2
+# A cure that saves less deviance than this is not worth combining with anything.
+_PROMISING = 3.0
 
 
 @dataclass
@@ -145,8 +147,13 @@ class Ranking:
         else:
             cured = replace(parent, cure_formula=CONSTANT)
             self.tried.setdefault(cured, Tried(cured, status="skipped", reason="no survivors"))
-        for options in (*self._with_shape(parent, 0), *self._with_cure(parent)):
+        for options in self._with_shape(parent, -np.inf):
             self._try(options)
+        if self._has_survivors and self.rivals.all_terms:
+            cured = replace(parent, cure_formula=self.rivals.all_terms)
+            if self._gain(parent) > _PROMISING or self._leaders()[:1] != [parent]:
+                self._try(cured)
+            self.tried.setdefault(cured, Tried(cured, status="skipped", reason="no sign"))
         expanded = set()
         for _ in range(_MOST_ROUNDS):
             if not (leaders := [each for each in self._leaders() if each not in expanded]):
@@ -157,8 +164,17 @@ class Ranking:
                     self._try(options)
 
     def _leaders(self) -> list[ModelOptions]:
-        ranked = self.ranked[:_LEADERS]
-        return [each.options for each in ranked if each.criterion < ranked[0].criterion + PLAUSIBLE]
+        """Return the best model, and the next if it is close and offers another explanation."""
+        ranked = self.ranked
+        return [
+            each.options
+            for each in ranked[:_LEADERS]
+            if each is ranked[0]
+            or (
+                each.criterion < ranked[0].criterion + PLAUSIBLE
+                and ranked[0].options != self.parent
+            )
+        ]
 
     def _neighbours(self, options: ModelOptions) -> Iterator[ModelOptions]:
         plain = replace(options, shape_formula=None, cure_formula=None, gross_errors=False)
@@ -200,21 +216,26 @@ class Ranking:
         if not self._has_survivors:
             return
         constant = replace(options, cure_formula=CONSTANT)
-        # A cure that does nothing for the parent's light tail does nothing for a heavier one.
-        if options.gross_errors or self._gain(self.parent, CONSTANT) > 1:
+        without = replace(options, cure_formula=None)
+        # A cure that does little for the parent's light tail does less for a heavier one.
+        if options.cure_formula or options.gross_errors or self._gain(self.parent) > _PROMISING:
             yield constant
-        if self.rivals.all_terms and constant in self._fits:
-            without = replace(options, cure_formula=None)
-            if (
-                options.cure_formula
-                or self._gain(without, CONSTANT) > 0.01
-                or without == self.parent
-            ):
-                yield replace(options, cure_formula=self.rivals.all_terms)
+        if self.rivals.all_terms and (options.cure_formula or self._cure_helps):
+            yield replace(without, cure_formula=self.rivals.all_terms)
 
-    def _gain(self, options: ModelOptions, cure_formula: str) -> float:
-        """Return the deviance that a cure saves a model; inf if that is not known."""
-        pair = [self._fits.get(o) for o in (replace(options, cure_formula=cure_formula), options)]
+    @property
+    def _cure_helps(self) -> bool:
+        """Whether some model with a cure has beaten the one without a cure."""
+        return any(
+            each.criterion < self.tried[without].criterion
+            for options, each in self.tried.items()
+            if options.cure_formula
+            and (without := replace(options, cure_formula=None)) in self.tried
+        )
+
+    def _gain(self, options: ModelOptions) -> float:
+        """Return the deviance that a constant cure saves a model; inf if that is not known."""
+        pair = [self._fits.get(o) for o in (replace(options, cure_formula=CONSTANT), options)]
         larger, smaller = (each.fit.llf if each and each.fit.is_regular else None for each in pair)
         if larger is None or smaller is None:
             return np.inf
@@ -244,7 +265,7 @@ class Ranking:
         return self._fits[options]
 
     def _try(self, options: ModelOptions) -> None:
-        if options in self.tried:
+        if options in self.tried and self.tried[options].reason != "no sign":
             return
         self.tried[options] = tried = Tried(options)
         try:

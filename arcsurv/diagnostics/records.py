@@ -174,7 +174,9 @@ class Diagnosis:
         def adds_to_best(each: Candidate) -> bool:
             best = self.candidates[0]
             larger = (each.parameters or 0) > (best.parameters or 0)
-            return larger and set(each.causes) >= set(best.causes)
+            # One that all but ties has shown some evidence for a further cause.
+            is_hint = each.causes != best.causes and (each.criterion or 0) < CLOSE / 2
+            return larger and set(each.causes) >= set(best.causes) and not is_hint
 
         return tuple(
             each

@@ -133,6 +133,11 @@ class Standardisation:
         ), count
 
 
+def probability_differences(value: FloatArray, se: FloatArray, alpha: float = 0.05) -> Estimates:
+    """Return differences between two probabilities, with their intervals and p-values."""
+    return _with_intervals(value, se, _link("survival", "difference", 1.0), normal_quantile(alpha))
+
+
 def _stacked(sums: list[LogSum]) -> LogSum:
     values, gradients = zip(*sums, strict=True)
     return LogSum(np.stack(values), np.stack(gradients, axis=1))

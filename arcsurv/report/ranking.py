@@ -22,6 +22,7 @@ _REASONS = {
     "survivors": "it points to no wrong time that long survival would not explain",
     "few events": "too few events for its parameters",
     "no survivors": "nobody is right-censored",
+    "no sign": "the simpler models show no sign of a cure",
     "overflow": "the likelihood overflows",
     "floor": "nu runs down to its floor",
     "stalled": "the search stopped on a ridge of the likelihood",
