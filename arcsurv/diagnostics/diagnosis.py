@@ -12,7 +12,7 @@ from arcsurv.diagnostics.contrasts import Contender, comparison_time, contrasts
 from arcsurv.diagnostics.gaps import Gaps
 from arcsurv.diagnostics.influential import influential
 from arcsurv.diagnostics.ranking import Ranking
-from arcsurv.diagnostics.records import Contrast, Diagnosis, ModelOptions, Outliers
+from arcsurv.diagnostics.records import Candidate, Contrast, Diagnosis, ModelOptions, Outliers
 from arcsurv.diagnostics.rivals import Rivals
 from arcsurv.diagnostics.screening import DEFAULT_ALPHA, Flagged, Judge, Screen
 from arcsurv.diagnostics.subjects import Subjects, subjects_of
@@ -142,7 +142,22 @@ class Investigation:
             tuple(influential(self.analysis, self.parts, named)),
             len(self.subjects) if self.is_sampled else None,
             ranking.criterion.design_effect if has_design else None,
+            self._without_outliers(),
         )
+
+    def _without_outliers(self) -> Candidate | None:
+        """Return the best model for the other subjects, if the best for all leaves times wrong."""
+        flagged, best = self.flagged, self.ranking.ranked[:1]
+        if not len(flagged.wrong_times) or not best or best[0].options.gross_errors:
+            return None
+        wrong = self.screen.run(LocalParts([self.subjects]), DEFAULT_ALPHA, None).wrong_places
+        others = self.subjects.take(np.delete(np.arange(len(self.subjects)), wrong))
+        try:
+            rivals = Rivals(self.analysis, self.training.with_rows(others.sample))
+        except ArcSurvError:
+            return None
+        found = Ranking(rivals, others, Gaps()).candidates()[0]
+        return found if found.status == "ranked" else None
 
     def _contrasts(self) -> tuple[float | None, list[Contrast]]:
         ranking = self.ranking

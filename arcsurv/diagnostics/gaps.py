@@ -13,8 +13,9 @@ from arcsurv.parallel import Parts
 _RATIO, _MOST_APART = 3.0, 25
 # It is set against the spacings of this many of the next times, or at least of this few.
 _NEXT, _FEWEST = 20, 6
-# The levels of the test. A heavy tail is common in event times, but not in lengths of follow-up.
-_LEVEL, _LEVEL_IF_CENSORED = 0.01, 0.1
+# The levels of the test. A heavy tail is common in event times, but not in lengths of follow-up,
+# which are what limits the longest times if several of them are censored.
+_LEVEL, _LEVEL_IF_CENSORED, _SEVERAL = 0.01, 0.1, 3
 
 
 class Gaps(NamedTuple):
@@ -65,7 +66,8 @@ def _first_apart(largest: FloatArray) -> float:
         others = spacings[count : min(count + _NEXT, max(len(values) // 2, count + _FEWEST))]
         if len(others) < _FEWEST or count > max(subjects / 4, 1):
             continue
-        level = _LEVEL if is_event[:count].any() else _LEVEL_IF_CENSORED
+        is_censored = not is_event[:count].any() or np.sum(1 - is_event[:_NEXT]) >= _SEVERAL
+        level = _LEVEL_IF_CENSORED if is_censored else _LEVEL
         p = (others.sum() / (others.sum() + spacings[place])) ** len(others)
         if p < level / (count * (count + 1)):
             return float(values[place])

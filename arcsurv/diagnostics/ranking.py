@@ -188,10 +188,13 @@ class Ranking:
         yield from self._with_cure(options)
         yield from self._with_shape(options, CHARGES["varying shape"])
         if not options.gross_errors and self._has_extreme_times(options):
-            yield replace(options, gross_errors=True)
             # A heavy tail may have won only by absorbing the errors.
-            for each in (self.parent, ModelOptions("lognormal")):
-                yield replace(self._in_family(options, each), gross_errors=True)
+            yield (simplest := replace(self._in_family(options, self.parent), gross_errors=True))
+            # Errors that stand in for the cure in one family do so in the others.
+            if not options.cure_formula or self.tried[simplest].reason not in ("cap", "unseen"):
+                yield replace(options, gross_errors=True)
+                lognormal = self._in_family(options, ModelOptions("lognormal"))
+                yield replace(lognormal, gross_errors=True)
 
     def _in_family(self, options: ModelOptions, other: ModelOptions) -> ModelOptions:
         if options.shape_formula and (other.shape or not family_named(other.family).has_shape):

@@ -135,6 +135,8 @@ class Diagnosis:
     #: The number of rows that the candidates were fitted to, if those were a sample.
     sampled: int | None
     design_effect: float | None
+    #: The best model once the wrong times are left out, if the best for all rows has no errors.
+    without_outliers: Candidate | None = None
 
     @property
     def best(self) -> Candidate | None:
@@ -153,7 +155,10 @@ class Diagnosis:
 
     @property
     def causes(self) -> tuple[str, ...]:
-        """How the best model departs from the parent."""
+        """Why the parent does not fit; nothing where it is adequate."""
+        if self.without_outliers:
+            # The best model may owe its heavy tail to the wrong times alone.
+            return tuple(dict.fromkeys([GROSS_ERRORS, *self.without_outliers.causes]))
         return self.best.causes if self.best else ()
 
     @property

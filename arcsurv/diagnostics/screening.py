@@ -45,6 +45,11 @@ class Flagged(NamedTuple):
     counts: IntArray
 
     @property
+    def wrong_places(self) -> IntArray:
+        """The places of those whose times are too long or too short."""
+        return self.places[self.kinds != _UNUSUAL]
+
+    @property
     def wrong_times(self) -> Sample:
         """The last rows of those whose times are too long or too short."""
         return self.subjects.last.take(self.kinds != _UNUSUAL)

@@ -48,7 +48,7 @@ def from_other_fit(model: Model, start: Start, other: Maximum, rough: Coordinate
     if "shape" in taken and "shape" in model.places:
         coordinates["shape"] = taken["shape"] + model.constant("shape", ours["shape"] / shape)
     shift = _median(source, theirs) - _median(model, ours)
-    coordinates["scale"] = taken["scale"] + shift * model.bases["scale"].constant
+    coordinates["scale"] = coordinates["scale"] + shift * model.bases["scale"].constant
     return coordinates
 
 

@@ -51,6 +51,7 @@ def decode_diagnosis(saved: dict[str, Any]) -> Diagnosis:
         ),
         saved["sampled"] and int(saved["sampled"]),
         _number(saved["design_effect"]),
+        saved["without_outliers"] and _candidate(saved["without_outliers"]),
     )
 
 

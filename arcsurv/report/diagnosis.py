@@ -88,8 +88,17 @@ def cause_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
     """Return what explains the data best, and what the data cannot tell from it."""
     if not (best := found.best):
         return ["No candidate model could be fitted, so no cause is named."]
-    parent = described(found.parent.options)
-    if best.causes:
+    parent, own = described(found.parent.options), ", which is this fit" * found.own_is_best
+    if without := found.without_outliers:
+        count = found.outliers.too_long + found.outliers.too_short
+        them = "it" if count == 1 else "them"
+        rest = f"the best supported model is {described(without.options)}"
+        sentences = [
+            f"{counted(count, 'recorded time')} {'looks' if count == 1 else 'look'} wrong.",
+            f"Without {them}, {rest if without.causes else parent + ' is adequate'}.",
+            f"With {them}, the best supported model is {described(best.options)}{own}.",
+        ]
+    elif best.causes:
         verb = "explain" if len(best.causes) > 1 or GROSS_ERRORS in best.causes else "explains"
         causes = _joined([_cause(each, best) for each in best.causes])
         sentences = [_capital(f"{causes} {verb} the data better than {parent} alone.")]
@@ -97,7 +106,6 @@ def cause_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
             sentences = [f"{_capital(parent)} could not be fitted: {reason(found.parent)}."]
         elif found.parent in found.close:
             sentences = [_capital(f"{causes} may explain the data better than {parent} alone.")]
-        own = ", which is this fit" * found.own_is_best
         sentences.append(f"The best supported model is {described(best.options)}{own}.")
     else:
         sentences = [f"{_capital(parent)} is adequate: no model that was tried is clearly better."]
