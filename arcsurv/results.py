@@ -1,6 +1,8 @@
 """A fitted model: the public face of the analysis, the reports and the saved file."""
 
 import os
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -32,6 +34,7 @@ from arcsurv.prediction.predictor import MEDIAN, Maker, Predictor
 from arcsurv.prediction.rows import rows_and_points, rows_to_predict
 from arcsurv.report.diagnosis import DiagnosisDocument
 from arcsurv.report.document import Document
+from arcsurv.report.extrapolation import warn_of_extrapolation
 from arcsurv.report.summary import comparison, summary
 
 if TYPE_CHECKING:
@@ -383,11 +386,14 @@ class ArcSurvResults:
 
         return Plots(self._analysis)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write a self-contained HTML page with the finding, tables, plots and methods."""
+    def report(self, path: str | os.PathLike[str], by: Any = None) -> None:
+        """Write a self-contained HTML page with the finding, tables, plots and methods.
+
+        ``by`` chooses the groups of its curves, as in ``plot.survival``.
+        """
         from arcsurv.report.page import write_report
 
-        write_report(self._analysis, path)
+        write_report(self._analysis, path, by)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, without its training rows, as JSON for ``arcsurv.load``."""
@@ -402,7 +408,8 @@ class ArcSurvResults:
             from arcsurv.integrations.dask import predict_partitions
 
             return predict_partitions(self._predictor(), maker, new, at, given, alpha)
-        return self._predictor().predict(maker, new, at, given, alpha)
+        checked = replace(self._predictor(), check=partial(warn_of_extrapolation, self._analysis))
+        return checked.predict(maker, new, at, given, alpha)
 
 
 def load(path: str | os.PathLike[str]) -> ArcSurvResults:

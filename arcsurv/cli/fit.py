@@ -169,6 +169,6 @@ def fit(
         extras.write_plots(results, by)
         if report is not None:
             with stage("Writing the report", progress):
-                results.report(report)
+                results.report(report, by)
     if not results.converged:
         raise click.exceptions.Exit(NOT_CONVERGED)

@@ -1,20 +1,26 @@
 """A fit, and a table of predictions, in each of the command's formats."""
 
+from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
 
+from arcsurv.diagnostics.cure import own_cure_check
 from arcsurv.diagnostics.findings import findings
 from arcsurv.diagnostics.fit_warnings import fit_warnings
+from arcsurv.diagnostics.gross_errors import own_error_check
+from arcsurv.diagnostics.medians import median_ratios
 from arcsurv.fitting.fit import Fit
 from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.convergence import explain
 from arcsurv.inference.parameters import has_nu_interval, shape_of
+from arcsurv.inference.wald import coefficient_table
 from arcsurv.io import strict_json
 from arcsurv.report import markup
 from arcsurv.report.document import Document
 from arcsurv.report.numbers import p_value, significant
-from arcsurv.report.summary import compared_fits
+from arcsurv.report.summary import summary_fits
+from arcsurv.report.verdict import verdict
 from arcsurv.results import ArcSurvResults
 
 
@@ -54,7 +60,7 @@ def _rendered(document: Document, format: str) -> str:
 def _figures(results: ArcSurvResults, alpha: float) -> dict[str, Any]:
     analysis = results._analysis
     limits = results.conf_int(alpha)
-    _, *others = compared_fits(analysis, None).items()
+    _, *others = summary_fits(analysis).items()
     return {
         "formula": results.formula,
         "family": results.family,
@@ -74,6 +80,46 @@ def _figures(results: ArcSurvResults, alpha: float) -> dict[str, Any]:
             else _family_figures(analysis, fit)
             for name, fit in others
         },
+        "cure": _cure(analysis, alpha),
+        "gross_errors": _gross_errors(analysis),
+        "findings": _findings(analysis),
+    }
+
+
+def _cure(analysis: Analysis, alpha: float) -> dict[str, Any] | None:
+    if analysis.spec.cure_formula is None:
+        return None
+    table = coefficient_table(analysis.fit, alpha, "cure")
+    check = own_cure_check(analysis) if analysis.fit.is_regular else None
+    return {
+        "formula": analysis.spec.cure_formula,
+        "params": table["estimate"].to_dict(),
+        "bse": table["se"].to_dict(),
+        "pvalues": table["p"].to_dict(),
+        "conf_int": dict(zip(table.index, table[["lower", "upper"]].to_numpy(), strict=True)),
+        "fraction": check and check.fraction,
+        "is_determined": check and check.is_determined,
+    }
+
+
+def _gross_errors(analysis: Analysis) -> dict[str, Any] | None:
+    if not analysis.spec.gross_errors or not analysis.fit.is_regular:
+        return None
+    check = own_error_check(analysis)
+    return {"shares": check.shares, "expected_rows": check.expected}
+
+
+def _findings(analysis: Analysis) -> dict[str, Any]:
+    found, said = findings(analysis), verdict(analysis)
+    diagnosis = found.diagnosis
+    return {
+        "lead": found.lead,
+        "headline": said.headline,
+        "text": said.paragraphs,
+        "against_standard": found.comparison,
+        "slopes": [each._asdict() for each in found.slopes],
+        "median_ratios": [each._asdict() for each in median_ratios(analysis)],
+        "diagnosis": diagnosis and {"causes": diagnosis.causes, **asdict(diagnosis)},
     }
 
 
@@ -85,6 +131,7 @@ def _family_figures(analysis: Analysis, fit: Fit) -> dict[str, Any]:
         "shape": shape.to_dict() if isinstance(shape, pd.Series) else shape,
         "nu": fit.nu if fit.family.parent else None,
         "nu_status": fit.nu_status,
+        "Q": fit.value("Q") if "Q" in fit.model.parameters else None,
         "llf": fit.llf,
         "aic": aic,
         "bic": bic,

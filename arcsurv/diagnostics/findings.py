@@ -5,21 +5,35 @@ from typing import Literal
 
 import numpy as np
 
-from arcsurv.diagnostics.outliers import suspects
+from arcsurv.diagnostics.diagnosis import diagnosis
+from arcsurv.diagnostics.medians import crossing_slopes
+from arcsurv.diagnostics.records import CLOSE, Diagnosis
 from arcsurv.diagnostics.slopes import Slope, compared_slopes
-from arcsurv.inference.analysis import Analysis, Suspects
+from arcsurv.diagnostics.standard import standard_fit
+from arcsurv.fitting.fit import Fit
+from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.hypotheses import tail_test
 from arcsurv.inference.parameters import has_nu_interval
 
 # Moves of a slope, in its standard errors, that are worth a mention and that change the answer.
 NOTICEABLE, LARGE = 0.5, 1.0
 
-#: How the fit compares with the standard one or, in the first three cases, why it cannot.
-Outcome = Literal[
+#: What a reader must be told first. The first that applies is chosen.
+Lead = Literal[
     "irregular",
-    "unchecked",
+    "undiagnosed",
+    "disputed",
+    "wrong times",
+    "influential",
+    "better model",
+    "standard fails",
+    "standard unclear",
+    "standard holds",
+]
+#: How the slopes compare with the standard fit's or, in the first four cases, why they do not.
+Comparison = Literal[
+    "not made",
     "standard failed",
-    "ambiguous",
     "same",
     "no slopes",
     "conclusions differ",
@@ -34,40 +48,79 @@ Outcome = Literal[
 class Findings:
     """Every judgement that is made of a fit."""
 
-    outcome: Outcome
+    lead: Lead
+    comparison: Comparison
+    #: Those that moved most from the standard fit come first.
+    slopes: tuple[Slope, ...]
     #: The p-value of the tail test, where it is valid.
-    tail_p: float | None = None
-    #: Those that moved most come first.
-    slopes: tuple[Slope, ...] = ()
-    rows: Suspects | None = None
+    tail_p: float | None
+    #: None for a model that was saved without one.
+    diagnosis: Diagnosis | None
+
+    @property
+    def is_overruled(self) -> bool:
+        """Whether another model's answer should be read before the fit's own."""
+        has_best = bool(self.diagnosis and self.diagnosis.best)
+        return has_best and self.lead in ("irregular", "disputed")
 
 
 def findings(analysis: Analysis) -> Findings:
     """Judge the fit, once."""
     if analysis.findings is None:
-        analysis.findings = _judge(analysis)
+        found, (comparison, slopes) = diagnosis(analysis), _beside_standard(analysis)
+        tested = has_nu_interval(analysis) and _parent(analysis).status.cause != "failed"
+        tail_p = tail_test(analysis).pvalue if tested else None
+        analysis.findings = Findings(_lead(analysis.fit, found), comparison, slopes, tail_p, found)
     return analysis.findings
 
 
-def _judge(analysis: Analysis) -> Findings:
-    fit = analysis.fit
+def _parent(analysis: Analysis) -> Fit:
+    return analysis.comparator(analysis.parent_name, analysis.spec.gross_errors)
+
+
+def is_outdone(found: Diagnosis) -> bool:
+    """Return whether the best model clearly beats the user's, and by more than being simpler."""
+    return found.clearly_better and (found.candidates[0].llf or 0) > (found.own.llf or -np.inf)
+
+
+def _lead(fit: Fit, found: Diagnosis | None) -> Lead:
     if not fit.is_regular:
-        return Findings("irregular")
-    rows = suspects(analysis)
-    if fit.fixed_nu == np.inf:
-        return Findings("unchecked", rows=rows)
-    standard = analysis.comparator(analysis.parent_name)
-    tested = has_nu_interval(analysis) and standard.status.cause != "failed"
-    tail_p = tail_test(analysis).pvalue if tested else None
-    if fit.nu == np.inf:
-        return Findings("ambiguous" if fit.close_maxima else "same", tail_p, rows=rows)
+        return "irregular"
+    if not found or not found.best:
+        return "undiagnosed"
+    if is_outdone(found) and found.disputed:
+        return "disputed"
+    if found.outliers.too_long or found.outliers.too_short:
+        return "wrong times"
+    if found.influential:
+        return "influential"
+    if is_outdone(found):
+        return "better model"
+    if not found.causes:
+        return "standard holds"
+    behind = found.parent.criterion
+    return "standard unclear" if behind is not None and behind <= CLOSE else "standard fails"
+
+
+def _beside_standard(analysis: Analysis) -> tuple[Comparison, tuple[Slope, ...]]:
+    fit = analysis.fit
+    if not fit.is_regular or (standard := standard_fit(analysis)) in (None, fit):
+        return "not made", ()
+    assert standard is not None
+    if (
+        fit.interior.reduced == standard.interior.reduced
+        and not analysis.spec.row_counts.discounted
+    ):
+        return "same", ()
     if not standard.is_regular:
-        return Findings("standard failed", tail_p, rows=rows)
-    slopes = compared_slopes(fit, standard)
-    return Findings(_outcome(slopes), tail_p, slopes, rows)
+        return "standard failed", ()
+    # Where the shape varies too, each family's time ratio is that of a different quantile.
+    apart = crossing_slopes(analysis.design_spec)
+    slopes = tuple(each for each in compared_slopes(fit, standard) if each.name not in apart)
+    return _comparison(slopes), slopes
 
 
-def _outcome(slopes: tuple[Slope, ...]) -> Outcome:
+def _comparison(slopes: tuple[Slope, ...]) -> Comparison:
     if not slopes:
         return "no slopes"
     if any(each.tipped and each.move >= NOTICEABLE for each in slopes):

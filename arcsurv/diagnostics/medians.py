@@ -6,6 +6,7 @@ Its time ratio then compares one quantile only, and the median may move the othe
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from arcsurv.arrays import FloatArray
 from arcsurv.errors import ArcSurvError
@@ -29,6 +30,11 @@ class MedianRatio(NamedTuple):
     estimate: float
     se: float
 
+    @property
+    def p(self) -> float:
+        """The two-sided Wald p-value."""
+        return float(2 * special.ndtr(-abs(self.estimate) / self.se))
+
 
 def columns_of(design_spec: DesignSpec, parameter: str) -> list[str]:
     """Return the columns of the data that a parameter depends on."""
@@ -41,12 +47,23 @@ def in_scale_and_shape(design_spec: DesignSpec) -> list[str]:
     return [c for c in columns_of(design_spec, "scale") if c in columns_of(design_spec, "shape")]
 
 
+def crossing_slopes(design_spec: DesignSpec) -> set[str]:
+    """Return the coefficients of log τ that involve those columns."""
+    design, columns = design_spec.scale, set(in_scale_and_shape(design_spec))
+    return {
+        name
+        for term in design.terms
+        if any(columns.intersection(design.factors[at].expression.columns) for at in term.factors)
+        for name in term.names
+    }
+
+
 def median_ratios(analysis: Analysis) -> list[MedianRatio]:
     """Return them, among those who are not cured. A saved model keeps them."""
     columns = in_scale_and_shape(analysis.design_spec)
     if "medians" not in analysis.checks and columns and analysis.training:
         found = [each for column in columns for each in _ratios(analysis, column)]
-        analysis.checks["medians"] = [list(each) for each in found if np.isfinite(each.se)]
+        analysis.checks["medians"] = [list(each) for each in found if each.se > 0]
     return [MedianRatio(*each) for each in analysis.checks.get("medians", [])]
 
 

@@ -54,35 +54,6 @@ class Specification:
         return "pseudo-" if self.pseudo_likelihood else ""
 
 
-@dataclass(frozen=True)
-class Suspects:
-    """How many rows are suspect, and whether the heavy tail comes down to them."""
-
-    too_long: int
-    too_short: int
-    unusual: int
-    whole_tail_is_heavy: bool
-    #: How many too-long rows stand far apart even from a heavy tail.
-    apart: int
-    #: The labels of the worst few too-long rows, those apart first. A saved model lacks them.
-    worst: tuple[str, ...] = ()
-
-    @property
-    def total(self) -> int:
-        """The number of suspect rows of all kinds."""
-        return self.too_long + self.too_short + self.unusual
-
-    @property
-    def long_times_are_common(self) -> bool:
-        """Whether there are too-long rows, but as part of a heavy tail and not as slips."""
-        return self.whole_tail_is_heavy and self.too_long > self.apart
-
-    @property
-    def likely_slips(self) -> int:
-        """The number of too-long rows that a heavy tail as a whole does not account for."""
-        return self.apart if self.whole_tail_is_heavy else self.too_long
-
-
 def model_name(family: str, gross_errors: bool) -> str:
     """Return the heading of a model's column in a comparison."""
     return f"{family} + errors" if gross_errors else family
@@ -100,12 +71,13 @@ class Analysis:
     #: Other families' fits by name.
     comparators: dict[str, Fit] = field(default_factory=dict)
     nu_intervals: dict[float, tuple[float, float]] = field(default_factory=dict)
-    suspects: Suspects | None = None
     #: What checks on the rows have found, as plain data that a saved model keeps.
     checks: dict[str, Any] = field(default_factory=dict)
     #: What ``diagnostics.diagnosis`` finds, which a saved model keeps, and the fits behind it.
     diagnosis: Any = None
     investigation: Any = None
+    #: The other models that the diagnosis cannot rule out, without their rows.
+    plausible: "list[Analysis] | None" = None
     #: What ``diagnostics.findings`` concludes from the fits and the checks.
     findings: Any = None
 

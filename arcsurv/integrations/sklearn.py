@@ -17,6 +17,8 @@ from arcsurv.formula.table import Source, as_column, as_numbers
 from arcsurv.formula.terms import MOST_COLUMNS, too_many_columns
 from arcsurv.inference.parameters import own_label
 from arcsurv.model import ArcSurvReg
+from arcsurv.prediction import quantities
+from arcsurv.prediction.predictor import MEDIAN
 
 import_extra("sklearn", "sklearn", "ArcSurvRegressor")
 
@@ -158,7 +160,9 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         features = self._features(X, reset=False)
         _refuse_missing(features, self.results_._analysis.design_spec)
-        return self.results_.predict_median(features)["estimate"].to_numpy(copy=True)
+        # Medians that only rank rows need no check of extrapolation, which would slow each fold.
+        medians = self.results_._predictor().predict(quantities.quantile, features, MEDIAN)
+        return medians["estimate"].to_numpy(copy=True)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the rows' mean log-likelihood, on the scale of time. Larger is better.

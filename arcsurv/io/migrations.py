@@ -28,7 +28,7 @@ def _from_version_1(model: dict[str, Any]) -> dict[str, Any]:
     if "shape" in designs:
         columns = len(stored["shape"]["matrix"])
         separations["shape"] = {"separation": [0] * columns, "unbounded": [[]] * columns}
-    comparators = model["comparators"].items()
+    comparators, suspects = model["comparators"].items(), model["suspects"]
     return {
         **{key: model[key] for key in model if key != "coordinates"},
         "description": model["description"] | {"cure_formula": None, "gross_errors": False},
@@ -37,7 +37,10 @@ def _from_version_1(model: dict[str, Any]) -> dict[str, Any]:
         "bases": {name: stored[name] for name in designs},
         "fit": _fit(model["fit"], separations),
         "comparators": {name: _fit(fit, separations) for name, fit in comparators},
-        "checks": {},
+        "checks": {"beyond the parent": suspects["too_long"] + suspects["too_short"]}
+        if suspects
+        else {},
+        "plausible": None,
         "diagnosis": None,
     }
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from arcsurv import __version__
 from arcsurv.data.sample import Sample
-from arcsurv.diagnostics.diagnosis import diagnosis
+from arcsurv.diagnostics.extrapolation import follow_up, plausible_models
+from arcsurv.diagnostics.findings import findings
 from arcsurv.diagnostics.medians import median_ratios
-from arcsurv.diagnostics.outliers import suspects
 from arcsurv.diagnostics.standard import standard_fit
 from arcsurv.diagnostics.steps import steps
 from arcsurv.errors import ArcSurvError, advice
@@ -123,14 +123,17 @@ def _checksum(model: Any) -> str:
 def _require_safe(analysis: Analysis) -> None:
     for factor in analysis.design_spec.factors:
         factor.expression.require_safe("in a saved model")
+    for other in analysis.plausible or ():
+        _require_safe(other)
 
 
 def _work_out_summary(analysis: Analysis) -> None:
     """Fill in what the summary computes on first use, while the rows are still at hand."""
     if analysis.training:
         parameter_table(analysis)
-        diagnosis(analysis)
-        suspects(analysis)
+        findings(analysis)
+        follow_up(analysis)
+        plausible_models(analysis)
         standard_fit(analysis)
         median_ratios(analysis)
         for name in analysis.fit.model.bases.keys() & {"scale", "cure"}:
@@ -148,8 +151,8 @@ def pickled(analysis: Analysis) -> tuple[int, dict[str, Any], dict[str, Any] | N
     rows = {each.name: getattr(sample, each.name) for each in fields(sample)}
     covariates = sample.covariates.designs | {"offset": sample.covariates.offset}
     rows |= {"covariates": covariates, "table": vars(sample.table)}
-    # The rows can name the suspects again, which the saved format does not.
-    return VERSION, schema.encode(replace(analysis, suspects=None, diagnosis=None)), rows
+    # The rows can name the outliers again, which the saved format does not.
+    return VERSION, schema.encode(replace(analysis, diagnosis=None, plausible=None)), rows
 
 
 def unpickled(version: int, model: dict[str, Any], rows: dict[str, Any] | None) -> Analysis:

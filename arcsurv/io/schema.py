@@ -18,7 +18,7 @@ from arcsurv.formula.design import Design, DesignTerm
 from arcsurv.formula.design_spec import DesignSpec
 from arcsurv.formula.expression import Expression
 from arcsurv.formula.factors import Factor
-from arcsurv.inference.analysis import Analysis, Specification, Suspects
+from arcsurv.inference.analysis import Analysis, Specification
 from arcsurv.io.saved_diagnosis import decode_diagnosis, encode_diagnosis
 from arcsurv.wrappers import WRAPPERS
 
@@ -32,7 +32,6 @@ _ROW_COUNTS = (
     *("delayed", "right_truncated", "exact", "right_censored", "left_censored"),
     *("interval_censored", "missing_by_column"),
 )
-_SUSPECTS = ("too_long", "too_short", "unusual", "whole_tail_is_heavy", "apart")
 _BASIS = ("matrix", "constant", "redundant")
 # No transform within its limits learns more numbers than this.
 _LARGEST_STATE = 20_000
@@ -55,7 +54,7 @@ def encode(analysis: Analysis) -> dict[str, Any]:
         "fit": _encode_fit(analysis.fit),
         "comparators": {name: _encode_fit(fit) for name, fit in analysis.comparators.items()},
         "nu_intervals": [[alpha, *limits] for alpha, limits in analysis.nu_intervals.items()],
-        "suspects": analysis.suspects and _pick(analysis.suspects, _SUSPECTS),
+        "plausible": analysis.plausible and [encode(each) for each in analysis.plausible],
         "checks": analysis.checks,
         "diagnosis": analysis.diagnosis and encode_diagnosis(analysis.diagnosis),
     }
@@ -84,7 +83,7 @@ def decode(saved: dict[str, Any]) -> Analysis:
         nu_intervals={
             alpha: (float(low), float(high)) for alpha, low, high in saved["nu_intervals"]
         },
-        suspects=saved["suspects"] and Suspects(*(saved["suspects"][key] for key in _SUSPECTS)),
+        plausible=saved["plausible"] and [decode(each) for each in saved["plausible"]],
         checks=dict(saved["checks"]),
         diagnosis=saved["diagnosis"] and decode_diagnosis(saved["diagnosis"]),
     )

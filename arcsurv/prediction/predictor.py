@@ -13,7 +13,7 @@ from arcsurv.families.distribution import rows_of
 from arcsurv.fitting.fit import Fit
 from arcsurv.fitting.row_distributions import RowDistributions
 from arcsurv.formula.design_spec import Covariates, DesignSpec
-from arcsurv.formula.table import Source, as_column, as_numbers, is_duration
+from arcsurv.formula.table import Source, Table, as_column, as_numbers, is_duration
 from arcsurv.inference.wald import normal_quantile
 from arcsurv.prediction import cure, quantities
 from arcsurv.prediction.delta import standard_error
@@ -33,6 +33,8 @@ class Predictor:
     fit: Fit
     design_spec: DesignSpec
     in_days: bool
+    #: Is shown each prediction: its maker, rows, grid, conditions and estimates.
+    check: Callable[[Maker, Table, FloatArray, Real, FloatArray], None] | None = None
 
     def predict(
         self, maker: Maker, new: Any, at: Any = None, given: Any = None, alpha: float = 0.05
@@ -63,6 +65,9 @@ class Predictor:
             table[places[rows]] = predict_cells(
                 self.fit, maker, covariates.take(rows), grid, since, cut_off
             )
+        if self.check:
+            columns = source.table(self.design_spec.columns).take(known)
+            self.check(maker, columns, grid, survived, table[places, :, 0])
         if maker is quantities.mean and np.isinf(table[..., 0]).any():
             cause = "The fitted tail is so heavy that"
             if self.fit.interior.reduced.is_defective:

@@ -7,14 +7,20 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 from matplotlib import rcParams, rcParamsDefault
 from matplotlib.figure import Figure
 
+from arcsurv.diagnostics.diagnosis import best_analysis
+from arcsurv.diagnostics.findings import findings
+from arcsurv.diagnostics.medians import in_scale_and_shape
 from arcsurv.errors import ArcSurvError
 from arcsurv.inference.analysis import Analysis
-from arcsurv.report.plots import Plots, canvas, forest
+from arcsurv.report.methods import joined
+from arcsurv.report.notes import has_slopes
+from arcsurv.report.plots import Plots, canvas, curves, forest
 
 # The page looks the same whatever the user's style. Their session's own settings stay.
 _SESSION = ("backend", "interactive", "toolbar", "timezone", "webagg", "savefig.directory")
@@ -27,6 +33,11 @@ _STYLED = threading.Lock()
 _MISSING_GLYPHS = ("ignore", re.compile("Glyph .* missing"), UserWarning, re.compile("arcsurv"), 0)
 
 _CAPTIONS = {
+    "probability": (
+        "Probability plot",
+        "The points are the data alone: the share that has had the event by each time. A model "
+        "that suits the data follows them.",
+    ),
     "survival": (
         "Survival",
         "The thin line is the data alone: the share still free of the event. A model that suits "
@@ -34,18 +45,17 @@ _CAPTIONS = {
     ),
     "coefficients": (
         "Effects under each model",
-        "Further right means a longer time to the event. A result is safest where the models "
-        "agree.",
+        "Further right means a longer time to the event.",
     ),
     "outliers": (
         "Observed and typical times",
         "Each point is a row of the data. Those far above the line lasted much longer than others "
-        "like them; suspect rows carry their labels.",
+        "like them; any outliers carry their labels.",
     ),
     "nu_path": (
         "Dependence on the tail",
-        "The standard analysis is at the left edge, and long times count for less towards the "
-        "right. The dashed line is this report's fit.",
+        "The model without a heavy tail is at the left edge, and long times count for less towards "
+        "the right. The dashed line is this report's fit.",
     ),
     "qq": (
         "Goodness of fit",
@@ -53,6 +63,14 @@ _CAPTIONS = {
         "the right are times too long for the model.",
     ),
     "hazard": ("Hazard", "The fitted rate of events among those still free of the event."),
+}
+_WITHOUT_SLOPES = {
+    "coefficients": ("The median under each model", "The time by which half have had the event."),
+    "nu_path": (
+        "Support for a heavy tail",
+        "The log-likelihood as the tail grows heavier, towards the right. The dashed line is this "
+        "report's fit.",
+    ),
 }
 
 
@@ -64,21 +82,53 @@ class Image(NamedTuple):
     address: str
 
 
-def images(analysis: Analysis) -> tuple[list[Image], list[str]]:
+def images(analysis: Analysis, by: Any = None) -> tuple[list[Image], list[str]]:
     """Return the plots that can be drawn, and why any other that was expected could not."""
     training, drawn, failures = analysis.training, [], []
     names = list(_CAPTIONS) if training and training.in_memory else ["coefficients", "nu_path"]
-    if not (training and analysis.fit.family.parent):
-        names.remove("nu_path")
-    for name in names:
-        height = canvas.SIZE[1]
+    unwanted = {
+        "nu_path": not (training and analysis.fit.family.parent),
+        "probability": analysis.design_spec.columns,
+    }
+    for name in (each for each in names if not unwanted.get(each)):
+        height, draw = canvas.SIZE[1], getattr(Plots(analysis), name)
         if name == "coefficients":
             height = forest.height(len(forest.slopes_of(analysis)), len(analysis.usual_comparators))
+        if name in ("probability", "survival", "hazard"):
+            draw = partial(draw, by)
         try:
-            drawn.append(Image(*_CAPTIONS[name], _address(getattr(Plots(analysis), name), height)))
+            drawn.append(Image(*_caption(analysis, name), _address(draw, height)))
         except ArcSurvError as error:
             failures.append(f"The plot “{_CAPTIONS[name][0]}” is left out. {error}")
     return drawn, failures
+
+
+def _caption(analysis: Analysis, name: str) -> tuple[str, str]:
+    if name in _WITHOUT_SLOPES and not forest.slopes_of(analysis):
+        return _WITHOUT_SLOPES[name]
+    title, caption = _CAPTIONS[name]
+    if name == "coefficients" and (crossing := in_scale_and_shape(analysis.design_spec)):
+        caption = (
+            f"The shape varies with {joined(crossing)}, whose time ratios neither say who lives "
+            "longer nor compare across models."
+        )
+    elif name == "coefficients" and has_slopes(analysis.fit, "cure"):
+        caption = "Further right means a later event among those not cured, or better odds of cure."
+    return title, caption
+
+
+def disputed_term(analysis: Analysis) -> Image | None:
+    """Return the plot of the term on which a better model overrules the fit, if there is one."""
+    found, training = findings(analysis), analysis.training
+    if not (found.is_overruled and found.diagnosis and training and training.in_memory):
+        return None
+    by = next((each.column for each in found.diagnosis.contrasts), False)
+    draw = partial(curves.disputed, analysis, best_analysis(analysis), by)
+    caption = (
+        "The thin lines are the data alone. The models' curves are averages over each group's own "
+        "subjects, so a model that suits the data follows the thin lines."
+    )
+    return Image(f"Survival by {by}" if by else "Survival", caption, _address(draw, canvas.SIZE[1]))
 
 
 def _address(draw: Callable[..., Any], height: float) -> str:

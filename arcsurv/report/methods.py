@@ -1,11 +1,14 @@
 """The methods paragraph of a paper, computed from the fit."""
 
 from arcsurv import __version__
+from arcsurv.diagnostics.diagnosis import diagnosis
+from arcsurv.diagnostics.findings import is_outdone
 from arcsurv.errors import counted
 from arcsurv.families import family_named
 from arcsurv.families.tails import ARCSINH
 from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.parameters import has_nu_interval
+from arcsurv.report.diagnosis import described
 from arcsurv.report.labels import readable_labels
 from arcsurv.report.numbers import nonzero
 from arcsurv.wrappers.gross_errors import CAP
@@ -31,7 +34,7 @@ def joined(items: list[str]) -> str:
 
 def methods(analysis: Analysis) -> str:
     """Return the paragraph."""
-    parts = _model, _mixtures, _data, _weights, _inference
+    parts = _model, _mixtures, _data, _weights, _inference, _checks
     sentences = [sentence for part in parts for sentence in part(analysis)]
     return " ".join([*sentences, f"The analysis used arcsurv version {__version__}."])
 
@@ -176,3 +179,21 @@ def _inference(analysis: Analysis) -> list[str]:
             "freedom."
         )
     return sentences
+
+
+def _checks(analysis: Analysis) -> list[str]:
+    if not (found := diagnosis(analysis)) or not found.best:
+        return []
+    fitted = sum(each.status != "skipped" for each in found.candidates)
+    rows = f"a sample of {found.sampled:,} rows" if found.sampled else "the same data"
+    effect = ", with the deviance divided by a design effect" * (found.design_effect is not None)
+    result = "none was clearly better than this one"
+    if not analysis.fit.is_regular:
+        result = f"{described(found.best.options)} was the best supported"
+    elif is_outdone(found):
+        result = f"{described(found.best.options)} was clearly better than this one"
+    return [
+        f"As a check, {fitted} models were fitted to {rows} and ranked by the corrected Akaike "
+        f"criterion plus a charge for each departure from {described(found.parent.options)}"
+        f"{effect}; {result}."
+    ]

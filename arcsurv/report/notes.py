@@ -3,6 +3,7 @@
 import numpy as np
 
 from arcsurv.diagnostics.cure import own_cure_check
+from arcsurv.diagnostics.extrapolation import of_the_median
 from arcsurv.diagnostics.gross_errors import own_error_check
 from arcsurv.diagnostics.medians import in_scale_and_shape, median_ratios
 from arcsurv.errors import advice, counted
@@ -11,7 +12,9 @@ from arcsurv.fitting.fit import Fit
 from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.convergence import explain
 from arcsurv.inference.wald import coefficient_table, normal_quantile
+from arcsurv.prediction import quantities
 from arcsurv.report.effects import is_joint
+from arcsurv.report.extrapolation import extrapolation
 from arcsurv.report.methods import joined
 from arcsurv.report.numbers import amount, level, percent, significant
 
@@ -29,6 +32,7 @@ def table_notes(analysis: Analysis, alpha: float = 0.05) -> list[str]:
             cured_fraction(analysis),
             error_shares(analysis),
             _special_cases(analysis.fit, alpha),
+            _lives_beyond_follow_up(analysis),
             *_short_intervals(analysis),
         ]
     return list(filter(None, notes))
@@ -60,7 +64,7 @@ def _ratios(analysis: Analysis) -> list[str]:
         sentences.append(f"Time ratios describe those who are not cured{later}.")
     if has_slopes(fit, "cure"):
         sentences.append("An odds ratio above 1 means a greater chance of cure.")
-    if sentences:
+    if sentences and fit.is_regular:
         sentences.append("A slope's interval is for its ratio.")
     if any(
         term.factors and is_joint(design_spec, parameter, term)
@@ -132,6 +136,12 @@ def _special_cases(fit: Fit, alpha: float) -> str:
     inside = [name for name, q in (("Weibull", 1), ("log-normal", 0)) if lower <= q <= upper]
     held = ("neither", f"only the {''.join(inside)}", "both")[len(inside)]
     return f"Q is 1 for the Weibull and 0 for the log-normal; its interval includes {held}."
+
+
+def _lives_beyond_follow_up(analysis: Analysis) -> str:
+    if analysis.design_spec.columns or not (found := of_the_median(analysis)):
+        return ""
+    return extrapolation(analysis, quantities.quantile, found)
 
 
 def _short_intervals(analysis: Analysis) -> list[str]:

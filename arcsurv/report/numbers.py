@@ -70,3 +70,8 @@ def percent(share: float) -> str:
 def amount(value: float) -> str:
     """Return a time or a count for a sentence: '11,500', '0.372'."""
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def points(difference: float, error: float) -> str:
+    """Return a difference between probabilities in percentage points."""
+    return fixed(100 * difference, 1 if error > 0.002 else decimals_for(100 * error))

@@ -6,30 +6,37 @@ from typing import Any
 import jinja2
 
 from arcsurv import __version__
-from arcsurv.diagnostics.findings import findings
+from arcsurv.diagnostics.findings import findings, is_outdone
 from arcsurv.diagnostics.fit_warnings import fit_warnings
-from arcsurv.diagnostics.outliers import DEFAULT_ALPHA, outliers
-from arcsurv.errors import ArcSurvError, counted
+from arcsurv.diagnostics.outliers import outliers
+from arcsurv.diagnostics.screening import DEFAULT_ALPHA
+from arcsurv.errors import ArcSurvError
 from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.parameters import parameter_table
 from arcsurv.io.atomic import write_atomically
 from arcsurv.report import narrative, notes, summary, tables
-from arcsurv.report.effects import effects
-from arcsurv.report.figures import images
-from arcsurv.report.markup import Grid, printable
+from arcsurv.report.associations import associations
+from arcsurv.report.diagnosis import call_sentences, contrast_grid, row_sentences
+from arcsurv.report.figures import disputed_term, images
+from arcsurv.report.labels import readable
+from arcsurv.report.markup import Code, Grid, printable
 from arcsurv.report.methods import methods, references
-from arcsurv.report.narrative import NO_ROW_JUDGED, NO_SUSPECTS
 from arcsurv.report.numbers import fixed, p_value, significant
-from arcsurv.report.verdict import associations, verdict
+from arcsurv.report.plots.groups import divide
+from arcsurv.report.ranking import ranking_grid, ranking_notes
+from arcsurv.report.verdict import tail_and_slopes, verdict
 
-MOST_SUSPECTS = 20
+MOST_OUTLIERS = 20
 _BOUNDS = {"none": "", "right": "> ", "left": "≤ ", "interval": "≈ "}
 
 
-def write_report(analysis: Analysis, path: str | os.PathLike[str]) -> None:
-    """Write the finding, the tables, the plots, the suspect rows, the data and the methods."""
-    fits, (drawn, failures) = summary.summary_fits(analysis), images(analysis)
-    plain = associations(analysis)
+def write_report(analysis: Analysis, path: str | os.PathLike[str], by: Any = None) -> None:
+    """Write the finding, the tables, the plots, the outliers, the data and the methods."""
+    if by is not None:
+        # A mistake in the argument is an error, not a plot to leave out.
+        divide(analysis, analysis.sample("A report by groups"), by)
+    fits, (drawn, failures) = summary.summary_fits(analysis), images(analysis, by)
+    plain, how_to_read = associations(analysis)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("arcsurv.report"),
         autoescape=True,
@@ -42,16 +49,18 @@ def write_report(analysis: Analysis, path: str | os.PathLike[str]) -> None:
         title=narrative.title(analysis),
         verdict=verdict(analysis),
         associations=plain,
-        more_slopes=len(effects(analysis)) - len(plain),
+        how_to_read=how_to_read,
+        disputed=disputed_term(analysis),
+        diagnosis=_diagnosis(analysis),
         fit_warnings=fit_warnings(analysis),
         comparison=tables.comparison_grid(analysis, fits),
         comparison_notes=notes.comparison_notes(analysis, fits),
-        finding=narrative.finding(analysis),
+        finding=tail_and_slopes(analysis),
         parameters=tables.parameter_grids(analysis, parameter_table(analysis), 0.05),
         parameter_notes=[*notes.table_notes(analysis), narrative.fit_measures(analysis)],
         images=drawn,
         left_out=_left_out(analysis) + failures,
-        suspects=_suspect_rows(analysis),
+        outliers=_outliers(analysis),
         accounting=_accounting(analysis),
         rows_used=narrative.rows_used(analysis),
         methods=methods(analysis),
@@ -71,7 +80,7 @@ def _left_out(analysis: Analysis) -> list[str]:
     if analysis.training is None:
         return [
             "This report was written from a saved model, which holds no rows of data, so the "
-            "other plots and the list of suspect rows are left out."
+            "other plots and the list of outliers are left out."
         ]
     if not analysis.training.in_memory:
         return [
@@ -81,19 +90,32 @@ def _left_out(analysis: Analysis) -> list[str]:
     return []
 
 
-def _suspect_rows(analysis: Analysis) -> dict[str, Any]:
-    """Return the sentences on the suspect rows, and their table if there is one."""
-    if (found := findings(analysis).rows) is None:
-        return {"sentences": [NO_ROW_JUDGED], "grid": None}
-    count = found.total
-    if not count:
-        return {"sentences": [NO_SUSPECTS], "grid": None}
-    sentences = [f"The standard model cannot explain {counted(count, 'row')}."]
-    if found.long_times_are_common:
-        but = ", unless they stand far apart from the rest" if found.apart else ""
-        sentences.append(f"The tail as a whole is heavy, so long times need not be errors{but}.")
+def _diagnosis(analysis: Analysis) -> dict[str, Any] | None:
+    """Return the ranking, the models' answers on one scale, and how to fit the best."""
+    if not (found := findings(analysis).diagnosis):
+        return None
+    call = (
+        call_sentences(analysis, found)
+        if findings(analysis).is_overruled or is_outdone(found)
+        else []
+    )
+    return {
+        "ranking": ranking_grid(found) if found.best else None,
+        "notes": ranking_notes(analysis, found),
+        "contrasts": contrast_grid(found),
+        "call": [(each, isinstance(each, Code)) for each in call],
+    }
+
+
+def _outliers(analysis: Analysis) -> dict[str, Any] | None:
+    """Return the sentences on the outlying and influential rows, and the table of outliers."""
+    found = findings(analysis).diagnosis
+    if not found or not (sentences := row_sentences(analysis, found)):
+        return None
+    if not (count := found.outliers.total):
+        return {"sentences": sentences, "grid": None}
     try:
-        table = outliers(analysis, DEFAULT_ALPHA, MOST_SUSPECTS)
+        table = outliers(analysis, DEFAULT_ALPHA, MOST_OUTLIERS)
     except ArcSurvError as error:
         cause = str(error) if analysis.training else "A saved model does not keep which they are."
         return {"sentences": [*sentences, cause], "grid": None}
@@ -107,7 +129,9 @@ def _suspect_rows(analysis: Analysis) -> dict[str, Any]:
             significant(row["typical"]),
             fixed(row["weight"], 2),
             p_value(row["p"]),
-            f"{row['shifted']} {shift}" if (shift := fixed(row["shift"], 2)) else "",
+            f"{readable(analysis.design_spec, row['shifted'])} {shift}"
+            if (shift := fixed(row["shift"], 2))
+            else "",
         ]
         for label, row in table.iterrows()
     ]

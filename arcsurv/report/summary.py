@@ -7,7 +7,7 @@ from arcsurv.diagnostics.standard import standard_fit
 from arcsurv.fitting.fit import Fit
 from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.parameters import parameter_table
-from arcsurv.report import narrative, notes, tables
+from arcsurv.report import narrative, notes, tables, verdict
 from arcsurv.report.document import Document
 from arcsurv.report.markup import Grid
 
@@ -22,12 +22,13 @@ def summary(analysis: Analysis, alpha: float = 0.05) -> Document:
     ]
     blocks: list[Grid | str | list[str]] = [
         heading,
+        *verdict.opening(analysis),
         *tables.parameter_grids(analysis, table, alpha),
         notes.table_notes(analysis, alpha),
         [f"Warning: {message}" for message in fit_warnings(analysis)],
         tables.comparison_grid(analysis, fits),
         notes.comparison_notes(analysis, fits),
-        " ".join(narrative.finding(analysis)),
+        *verdict.closing(analysis),
     ]
     return Document(blocks, table.rename_axis("term"))
 

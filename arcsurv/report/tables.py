@@ -53,9 +53,9 @@ def parameter_grids(analysis: Analysis, table: pd.DataFrame, alpha: float) -> li
 
     def grid(kind: str, rows: list[list[str]]) -> Grid:
         whole = [["", "estimate", "SE", kind, f"{level(alpha)} interval", "p"], *rows]
-        if not any(row[3] for row in rows):
-            whole = [[*row[:3], *row[4:]] for row in whole]
-        return Grid(whole[0], whole[1:])
+        filled = (column for column in zip(*whole, strict=True) if any(column[1:]))
+        header, *body = map(list, zip(*filled, strict=True))
+        return Grid(header, body)
 
     return [grid("time ratio", main), *([grid("odds ratio", cure)] if cure else [])]
 

@@ -1,138 +1,275 @@
-"""The finding for a reader who is not a statistician."""
+"""The findings in words: the report's opening, and the summary's first and last paragraphs."""
 
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from arcsurv.diagnostics.findings import NOTICEABLE, Findings, Outcome, findings
-from arcsurv.diagnostics.outliers import A_FEW
+from arcsurv.diagnostics.findings import NOTICEABLE, Findings, findings
+from arcsurv.diagnostics.records import Contrast, Diagnosis, Estimate
 from arcsurv.diagnostics.slopes import SIGNIFICANT, Slope
-from arcsurv.errors import counted
-from arcsurv.inference.analysis import Analysis, Suspects
-from arcsurv.inference.wald import coefficient_table
-from arcsurv.report.effects import Effect, effects
+from arcsurv.errors import advice, counted
+from arcsurv.inference.analysis import Analysis
+from arcsurv.report import diagnosis as said
+from arcsurv.report.labels import readable
+from arcsurv.report.markup import Code
 from arcsurv.report.methods import in_prose, joined
-from arcsurv.report.numbers import significant
-
-_MOST_ASSOCIATIONS = 8
-_HEADLINES: dict[Outcome, str] = {
-    "irregular": "These results are not reliable.",
-    "unchecked": "The pull of extreme times was not tested.",
-    "standard failed": "The robust results stand alone.",
-    "ambiguous": "It is unclear whether unusually long times drive these results.",
-    "same": "Unusually long times do not drive these results.",
-    "no slopes": "The robust analysis describes the times as a whole.",
-    "conclusions differ": "Unusually long times change the conclusions.",
-    "sizes differ": "Unusually long times change the size of the effects.",
-    "borderline": "Unusually long times tip a borderline result.",
-    "shifted": "Unusually long times shift the estimates, but not the conclusions.",
-    "agree": "Unusually long times make little difference to these results.",
-}
-_WITHOUT_SLOPES: dict[Outcome, str] = {
-    "standard failed": "The standard analysis failed, so only the robust one is given.",
-    "ambiguous": "At its best fit the robust one agrees.",
-    "same": "The two give the same answer.",
-    "no slopes": "The model has no effects to compare; the tables give the two fits.",
-}
-_SECOND_ANSWER = (
-    "A second answer, which treats the long times differently, fits the data almost as well."
+from arcsurv.report.numbers import (
+    amount,
+    decimals_for,
+    fixed,
+    p_phrase,
+    percent,
+    points,
+    significant,
 )
 
 
 class Verdict(NamedTuple):
-    """The answer in one line, and the sentences that support it."""
+    """The answer in one line, and the paragraphs that support it."""
 
     headline: str
-    sentences: list[str]
+    paragraphs: list[str]
 
 
 def verdict(analysis: Analysis) -> Verdict:
-    """Return whether unusually long times drive the result."""
-    found, standard = findings(analysis), f"standard ({in_prose(analysis.parent_name)}) analysis"
-    if found.rows is None:
-        sentences = [
-            "The model could not settle on one best answer for these data, so it gives no "
-            "measure of uncertainty. Draw no conclusion until the warning below is dealt with."
-        ]
-    elif found.outcome == "unchecked":
-        unguarded = f"This is a {standard}, which was not checked against a robust one."
-        sentences = [unguarded, *_records(found.rows)]
-    else:
-        sentences = [
-            f"The data were analysed twice: by a {standard}, which a few very long times can "
-            "sway, and by a robust one, which limits their pull.",
-            *(_compared(analysis, found) if found.slopes else [_WITHOUT_SLOPES[found.outcome]]),
-            *[_SECOND_ANSWER] * bool(analysis.fit.close_maxima),
-            *_records(found.rows),
-        ]
-    return Verdict(_HEADLINES[found.outcome], sentences)
+    """Return the report's opening."""
+    found = findings(analysis)
+    paragraphs = [_explanation(analysis, found), _rows(analysis, found)]
+    if found.lead in ("wrong times", "influential"):
+        paragraphs.reverse()
+    if not found.is_overruled:
+        paragraphs.append(_beside_standard(analysis, found))
+    return Verdict(headline(analysis), [" ".join(each) for each in paragraphs if each])
 
 
-def associations(analysis: Analysis) -> list[tuple[str, str]]:
-    """Return what each of the clearest plain slopes compares, and its time ratio in words."""
-    if not analysis.fit.is_regular:
+def opening(analysis: Analysis) -> list[str]:
+    """Return what the summary says before its tables: another model's answer, if that is better."""
+    found = findings(analysis)
+    if not found.is_overruled or not found.diagnosis:
         return []
-    table = coefficient_table(analysis.fit)
-    standard = {each.name: each.standard for each in findings(analysis).slopes}
-    plain = [e for e in effects(analysis) if e.meaning and np.isfinite(table.loc[e.name, "se"])]
-    clearest = table.loc[[each.name for each in plain], "p"].nsmallest(_MOST_ASSOCIATIONS).index
-    return [
-        (str(each.meaning), _association(each, table.loc[each.name], standard.get(each.name)))
-        for each in plain
-        if each.name in clearest
+    advised = (
+        "The intervals of a model chosen on the same data are optimistic. See "
+        f"{advice('diagnose()', 'arcsurv diagnose')}, or fit it with:"
+    )
+    call = [
+        each for each in said.call_sentences(analysis, found.diagnosis) if isinstance(each, Code)
     ]
+    return [" ".join([headline(analysis), *_explanation(analysis, found), advised]), *call]
 
 
-def _compared(analysis: Analysis, found: Findings) -> list[str]:
-    plain = {each.name: each.plain for each in effects(analysis)}
+def closing(analysis: Analysis) -> list[str]:
+    """Return the summary's last paragraphs: on the tail and the slopes, the cause, and the rows."""
+    found = findings(analysis)
+    explanation = [] if found.is_overruled else _explanation(analysis, found)
+    if found.lead == "better model":
+        explanation.append(headline(analysis).replace("Another model", "The best model"))
+    if explanation and found.diagnosis and not found.diagnosis.own_is_best:
+        explanation.append(f"See {advice('diagnose()', 'arcsurv diagnose')}.")
+    paragraphs = [tail_and_slopes(analysis), explanation + _rows(analysis, found)]
+    return [" ".join(each) for each in paragraphs if each]
 
-    def named(slopes: list[Slope]) -> str:
-        others = [counted(len(slopes) - 3, "other")] if len(slopes) > 3 else []
-        return joined([*(plain[each.name] for each in slopes[:3]), *others])
 
-    sentences = ["They agree on the size of every effect, to well within its uncertainty."]
-    if moved := [each for each in found.slopes if each.move >= NOTICEABLE]:
-        sentences = [f"They differ on the size of the effect of {named(moved)}."]
-    for clear, which in ((True, "robust"), (False, "standard")):
-        if only := [s for s in found.slopes if s.tipped and (s.p < SIGNIFICANT) == clear]:
-            sentences.append(
-                f"Only the {which} analysis finds a statistically significant effect (p < 0.05) "
-                f"of {named(only)}."
-            )
+def headline(analysis: Analysis) -> str:
+    """Return the main finding in one sentence."""
+    found = findings(analysis)
+    if found.lead == "irregular":
+        return "This fit is not reliable."
+    if found.lead == "undiagnosed" or not (diagnosis := found.diagnosis):
+        standard = f"the {_standard(analysis)}"
+        return {
+            "not made": "This fit has not been checked against other models.",
+            "standard failed": f"The {_standard(analysis)} failed, so this one stands alone.",
+            "same": f"This fit is the same as {standard}.",
+            "no slopes": f"This fit has no slopes to compare with {standard}.",
+            "conclusions differ": f"This fit and {standard} reach different conclusions.",
+            "sizes differ": f"This fit and {standard} differ on the size of an effect.",
+            "borderline": f"This fit and {standard} differ on a borderline result.",
+        }.get(found.comparison, f"This fit and {standard} reach the same conclusions.")
+    standard = f"standard {in_prose(diagnosis.parent.options.family)} model"
+    noun = "subject" if diagnosis.outliers.is_split else "row"
+    if found.lead == "wrong times":
+        wrong = diagnosis.outliers.too_long + diagnosis.outliers.too_short
+        times = f"{counted(wrong, 'recorded time')} look{'s' * (wrong == 1)} wrong"
+        answer = _standard_answer(found, diagnosis)
+        return f"{times}{f', and the {standard} {answer}' * bool(answer)}."
+    if found.lead == "influential":
+        shift = abs(diagnosis.influential[0].shift)
+        return f"A single {noun} moves a slope by {shift:.1f} standard errors."
+    if found.lead == "standard holds":
+        return f"No model that was tried fits clearly better than the {standard}."
+    if found.lead == "standard unclear":
+        return f"The data cannot tell whether the {standard} is adequate."
+    if found.lead == "standard fails":
+        if diagnosis.parent.status == "failed":
+            return f"The {standard} could not be fitted, but this one could."
+        answer = _standard_answer(found, diagnosis)
+        return f"The {standard} fits clearly worse than others{f', and {answer}' * bool(answer)}."
+    better = f"{_what_is_new(diagnosis)} the data better than this fit"
+    if found.lead == "disputed":
+        kinds = {each.against_own for each in diagnosis.disputed}
+        return f"{better}, and {_CHANGE['conclusion' in kinds]}."
+    return f"{better}{', with much the same effects' * bool(diagnosis.contrasts)}."
+
+
+_CHANGE = {True: "changes a conclusion", False: "changes the size of an effect"}
+
+
+def _what_is_new(diagnosis: Diagnosis) -> str:
+    """Name the part of the best model that the user's lacks, if there is just one."""
+    best, own = diagnosis.candidates[0].options, diagnosis.own.options
+    parts = {
+        "A cured fraction": best.cure_formula and not own.cure_formula,
+        "A varying shape": best.shape_formula and not own.shape_formula,
+        "A model with gross errors": best.gross_errors and not own.gross_errors,
+    }
+    new = [name for name, is_new in parts.items() if is_new]
+    return f"{new[0] if len(new) == 1 else 'Another model'} explains"
+
+
+def _standard_answer(found: Findings, diagnosis: Diagnosis) -> str:
+    """Return how the plain parent's answer differs; nothing if it does not, or is not known."""
+    kinds = {each.against_parent for each in diagnosis.contrasts}
+    if "conclusion" in kinds:
+        return "reaches a different conclusion"
+    return "misjudges the size of an effect" if "size" in kinds else ""
+
+
+def _explanation(analysis: Analysis, found: Findings) -> list[str]:
+    """Return what explains the data best or, if that overrules the fit, its answer."""
+    if not (diagnosis := found.diagnosis):
+        return _without_diagnosis(analysis)
+    if not (found.is_overruled and (best := diagnosis.best)):
+        return said.cause_sentences(analysis, diagnosis)
+    cured = f" (about {percent(best.cure_fraction)} cured)" if best.cure_fraction else ""
+    sentences = [f"The best supported model is {said.described(best.options)}{cured}."]
+    if diagnosis.disputed:
+        first, *others = diagnosis.disputed
+        sentences += _dispute(diagnosis, first)
+        if columns := list(dict.fromkeys(c.column for c in others if c.column != first.column)):
+            sentences.append(f"The best model and this fit also differ on {joined(columns)}.")
     return sentences
 
 
-def _records(found: Suspects) -> list[str]:
-    counts = {
-        "with a far longer time than expected": found.likely_slips,
-        "with a far shorter time than expected": found.too_short,
-        "with unusual values of the covariates": found.unusual,
-    }
-    odd = [f"{counted(count, 'record')} {what}" for what, count in counts.items() if count]
-    sentences = [f"Worth checking against the source: {joined(odd)}."] if odd else []
-    if found.long_times_are_common:
-        blame = "but a few stand far apart" if found.apart else "so no single record is to blame"
-        general = f"Long times are common throughout these data, {blame}."
-        if found.too_long > A_FEW:
-            general += f" The {found.too_long:,} that are far too long may share a cause."
-        return [general, *sentences]
-    return sentences or ["No single record stands out."]
+def _dispute(diagnosis: Diagnosis, contrast: Contrast) -> list[str]:
+    """Return the best model's answer on one contrast, and then those of the fit and the parent."""
+
+    def effect(value: Estimate, what: str) -> str:
+        sign = np.sign(value.estimate) or 1
+        size, *limits = (
+            points(sign * v, value.se) for v in (value.estimate, value.lower, value.upper)
+        )
+        lower, upper = limits if sign > 0 else limits[::-1]
+        interval = f"95% interval {lower} to {upper}, {p_phrase(value.p)}"
+        if value.p < SIGNIFICANT:
+            verb = "raises" if sign > 0 else "lowers"
+            return f"{verb} {what} by {size} percentage points ({interval})"
+        side = "higher" if sign > 0 else "lower"
+        return f"has no clear effect on {what} ({size} percentage points {side}; {interval})"
+
+    def brief(value: Estimate) -> str:
+        side = "rise" if value.estimate > 0 else "fall"
+        return f"a {side} of {points(abs(value.estimate), value.se)} ({p_phrase(value.p)})"
+
+    clauses = [effect(contrast.best, f"survival to time {amount(diagnosis.time or 0)}")]
+    if contrast.cure and contrast.cure.p < SIGNIFICANT:
+        clauses.insert(0, effect(contrast.cure, "the chance of cure"))
+    others = [f"this fit gives {brief(contrast.own)}"] if contrast.own else []
+    if contrast.parent and diagnosis.parent not in (diagnosis.own, diagnosis.best):
+        others.append(f"{said.described(diagnosis.parent.options)} {brief(contrast.parent)}")
+    return [
+        f"Under it, {said.compared(contrast)} {', and '.join(clauses)}.",
+        f"For that survival, {', and '.join(others)}.",
+    ]
 
 
-def _association(effect: Effect, row: pd.Series, standard: float | None) -> str:
-    def change(slope: float) -> str:
-        with np.errstate(over="ignore"):
-            ratio = np.exp(slope * effect.step)
-        if ratio >= 10 or ratio < 0.01:
-            return f"{significant(ratio, 2)} times as long"
-        # A narrow interval needs a decimal for its ends to differ.
-        decimals = int(row["se"] * effect.step < 0.01 or abs(ratio - 1) < 0.01)
-        return f"{abs(ratio - 1):.{decimals}%} {'longer' if ratio > 1 else 'shorter'}"
+def _without_diagnosis(analysis: Analysis) -> list[str]:
+    sentences = ["This model was saved without a diagnosis; fit it again to get one."]
+    if count := analysis.checks.get("beyond the parent"):
+        sentences.append(
+            f"The {in_prose(analysis.parent_name)} could not explain the times of "
+            f"{counted(count, 'row')}, which does not make them wrong."
+        )
+    return sentences
 
-    lead = "the time to the event is" if row["p"] < 0.05 else "no clear difference; the estimate is"
-    interval = f"95% interval: {change(row['lower'])} to {change(row['upper'])}"
-    text = f"{lead} {change(row['estimate'])} ({interval})."
-    if standard is None:
-        return text
-    return f"{text} The standard analysis gives {change(standard)}."
+
+def _rows(analysis: Analysis, found: Findings) -> list[str]:
+    return said.row_sentences(analysis, found.diagnosis) if found.diagnosis else []
+
+
+def _standard(analysis: Analysis) -> str:
+    cure = " cure" * (analysis.spec.cure_formula is not None)
+    return f"standard {in_prose(analysis.parent_name)}{cure} fit"
+
+
+def _beside_standard(analysis: Analysis, found: Findings) -> list[str]:
+    """Return, for a reader who is not a statistician, how the standard fit's slopes differ."""
+    standard = _standard(analysis)
+    if found.comparison == "same":
+        if analysis.fit.close_maxima:
+            return [
+                f"This fit is the same as the {standard}, but one with a heavy tail fits almost "
+                "as well."
+            ]
+        return [f"This fit is the same as the {standard}."]
+    if found.comparison == "standard failed":
+        return [f"The {standard} failed, so the two cannot be compared."]
+    if not found.slopes:
+        return []
+
+    def named(slopes: list[Slope]) -> str:
+        others = [counted(len(slopes) - 3, "other")] if len(slopes) > 3 else []
+        return joined([*(readable(analysis.design_spec, s.name) for s in slopes[:3]), *others])
+
+    sentences = [f"This fit's time ratios are within half a standard error of the {standard}'s."]
+    if moved := [each for each in found.slopes if each.move >= NOTICEABLE]:
+        sentences = [
+            f"This fit and the {standard} differ by up to {moved[0].move:.1f} standard errors, in "
+            f"the time ratio{'s' * (len(moved) > 1)} of {named(moved)}."
+        ]
+    for clear, which in ((True, "this fit"), (False, "the standard fit")):
+        if only := [s for s in found.slopes if s.tipped and (s.p < SIGNIFICANT) == clear]:
+            sentences.append(f"Only {which} has p < 0.05 for {named(only)}.")
+    return sentences
+
+
+def tail_and_slopes(analysis: Analysis) -> list[str]:
+    """Return whether the tail is heavy, and which slope differs most from the standard fit's."""
+    found, standard = findings(analysis), _standard(analysis)
+    if found.lead == "irregular":
+        return ["The fit is not regular, so nothing is concluded about the tail."]
+    sentences = [_tail(analysis, found)] if analysis.fit.family.parent else []
+    if found.comparison == "standard failed":
+        sentences.append(f"The {standard} is not regular, so the two cannot be compared.")
+    elif found.slopes and (slope := found.slopes[0]).move < 0.1:
+        sentences.append(f"No slope differs from the {standard}'s by 0.1 standard errors.")
+    elif found.slopes:
+        before, after = (fixed(v, decimals_for(slope.se)) for v in (slope.standard, slope.estimate))
+        sentences.append(
+            f"The slope that moves most is {readable(analysis.design_spec, slope.name)}, from "
+            f"{before} in the {standard} to {after} ({slope.move:.1f} standard errors)."
+        )
+    return sentences
+
+
+def _tail(analysis: Analysis, found: Findings) -> str:
+    fit, parent = analysis.fit, in_prose(analysis.parent_name)
+    nu = f"nu = {significant(fit.nu)}"
+    if fit.nu_status == "fixed":
+        return f"The tail was fixed at {nu}."
+    tail = "The tail"
+    if fit.interior.reduced.wrappers:
+        tail += (
+            " of those not cured" if fit.interior.reduced.is_defective else " of the sound times"
+        )
+    if fit.nu == np.inf:
+        same = ", so the two fits are the same" * (found.comparison == "same")
+        return f"{tail} is no heavier than the {parent}'s ({nu}){same}."
+    if found.tail_p is None and (cause := analysis.spec.pseudo_likelihood):
+        return (
+            f"{tail} is estimated at {nu}; its test and interval are withheld, because "
+            f"likelihood ratios are not valid with {cause}."
+        )
+    if found.tail_p is None:
+        return f"{tail} is estimated at {nu}."
+    heavier = "heavier" if found.tail_p < SIGNIFICANT else "not clearly heavier"
+    return f"{tail} is {heavier} than the {parent}'s ({nu}, {p_phrase(found.tail_p)})."

@@ -2,6 +2,7 @@ import dataclasses
 import inspect
 import io
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -57,24 +58,29 @@ def test_json_spells_what_is_not_finite(run):
 def test_other_formats_are_the_summary(run, fitted, format):
     expected = getattr(fitted.summary(), f"as_{format}")()
     shown = run("fit", "v.csv", FORMULA, "--format", format).stdout
-    # Only the labels of the suspect rows differ.
-    assert shown.split("labelled")[0] == expected.split("labelled")[0]
+    assert shown.strip() == expected.replace("diagnose()", "arcsurv diagnose").strip()
 
 
-def test_suspect_rows_carry_the_files_row_numbers(run, fitted):
-    labels = ", ".join(str(label + 2) for label in fitted.outliers().index[:3])
-    assert labels in " ".join(run("fit", "v.csv", FORMULA).stdout.split())
+def test_outliers_carry_the_files_row_numbers(run, veteran):
+    veteran.loc[5, "time"] *= 3650
+    veteran.to_csv("v.csv", index=False)
+    assert "(labelled 7)" in " ".join(run("fit", "v.csv", FORMULA).stdout.split())
+
+
+def unnumbered(result):
+    """Return the JSON without the numbers of rows, which differ with the file's layout."""
+    return re.sub(r'(labelled |"label": ")\d+', r"\1", result.stdout)
 
 
 @pytest.fixture(scope="module")
 def clean(run):
-    return run("fit", "-", EVERY_COLUMN, *QUICK, input=forms.CSV).stdout
+    return unnumbered(run("fit", "-", EVERY_COLUMN, *QUICK, input=forms.CSV))
 
 
 @pytest.mark.parametrize("form", forms.SAME)
 def test_each_form_gives_the_same_json(run, clean, folder, form):
     result = run("fit", forms.SAME[form](folder), EVERY_COLUMN, *QUICK)
-    assert (result.stdout, result.stderr) == (clean, "")
+    assert (unnumbered(result), result.stderr) == (clean, "")
 
 
 @pytest.mark.parametrize("form", forms.AMBIGUOUS)
@@ -84,7 +90,7 @@ def test_each_doubt_is_named_and_its_flag_settles_it(run, refused, clean, folder
     message = refused("fit", path, EVERY_COLUMN, *QUICK)
     assert [part for part in case.message if part not in message] == []
     assert "=" not in message
-    assert run("fit", path, EVERY_COLUMN, *QUICK, *case.flags).stdout == clean
+    assert unnumbered(run("fit", path, EVERY_COLUMN, *QUICK, *case.flags)) == clean
 
 
 def test_every_keyword_of_the_library_is_a_flag():

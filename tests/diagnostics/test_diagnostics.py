@@ -89,15 +89,13 @@ def test_typo_is_listed_with_what_it_does():
     shifts = ((naive.params - fit(data.drop(label)).params) / naive.bse).drop("Intercept")
     assert row["shifted"] == shifts.abs().idxmax()
     assert row["shift"] == pytest.approx(shifts[row["shifted"]], rel=1e-3)
-    assert f"1 row lasts far too long and pulls on the weibull fit (labelled {label})" in text_of(
-        found.summary()
-    )
+    assert f"far too long (labelled {label})" in text_of(found.summary())
 
 
 def test_clean_data_have_no_outliers():
     found = fit(CLEAN, family="aweibull")
     assert found.outliers().empty
-    assert "No single row stands out" in text_of(found.summary())
+    assert "No row has a time too long" in text_of(found.summary())
 
 
 @pytest.mark.parametrize(
@@ -136,8 +134,8 @@ def test_outliers_are_ordered_and_can_be_cut_short():
 def test_heavy_tail_as_a_whole_blames_no_row():
     formula = "rfstime + status ~ hormon + age + log(nodes)"
     summary = text_of(fit(datasets.load("gbsg"), formula, "aweibull").summary())
-    assert "The tail as a whole is heavy" in summary
-    assert "too long" not in summary
+    assert "The tail is heavier" in summary
+    assert "far too long" not in summary
 
 
 def test_a_fit_at_the_floor_judges_no_row_and_gives_no_errors_there():
@@ -150,13 +148,13 @@ def test_a_fit_at_the_floor_judges_no_row_and_gives_no_errors_there():
     assert errors[0.01].isna().all()
 
 
-def test_many_long_rows_are_counted_but_not_named():
+def test_many_long_rows_are_counted_and_a_few_named():
     fit = ArcSurvReg("time + event ~ x + arm").fit(
         datasets.simulate(2000, contamination="long", seed=0)
     )
     summary = " ".join(str(fit.summary()).split())
-    assert f"{(fit.outliers()['kind'] == 'too long').sum()} rows last far too long" in summary
-    assert "labelled" not in summary
+    assert f"{(fit.outliers()['kind'] == 'too long').sum()} rows have times far too long" in summary
+    assert ", ...)" in summary
 
 
 @pytest.mark.parametrize("row", range(4))
@@ -166,16 +164,15 @@ def test_a_slip_is_named_even_in_a_heavy_tail(row, tmp_path):
     data.loc[row, "rfstime"] *= 365
     found = model.fit(data)
     summary = text_of(found.summary())
-    assert "The tail as a whole is heavy" in summary
-    assert f"1 row lasts far too long and pulls on the weibull fit (labelled {row})" in summary
+    assert f"1 row has a time far too long (labelled {row})" in summary
     found.save(tmp_path / "model.json")
-    assert "1 row lasts far too long" in text_of(load(tmp_path / "model.json").summary())
+    assert "1 row has a time far too long" in text_of(load(tmp_path / "model.json").summary())
 
 
 def test_a_slip_that_breaks_the_parent_is_named():
     data = datasets.load("channing").query("age > ageentry")
     data.loc[0, "age"] *= 10
     found = ArcSurvReg("age + death ~ C(gender)").fit(data, entry="ageentry")
-    assert "The weibull fit is not regular" in text_of(found.summary())
+    assert "The standard Weibull fit is not regular" in text_of(found.summary())
     assert "(labelled 0)" in text_of(found.summary())
     assert "the parent is not regular" in found.tail_test().method

@@ -3,6 +3,7 @@
 import copy
 import json
 import pickle
+import re
 import subprocess
 import sys
 import warnings
@@ -53,10 +54,9 @@ MODELS = {
 
 
 def without_labels(document):
-    """A file does not name the suspect rows."""
-    return (
-        " ".join(str(document).split()).partition(" (labelled")[0].removesuffix(": see outliers().")
-    )
+    """A file does not name any row."""
+    text = re.sub(r" \(labelled .*?\)", "", " ".join(str(document).split()))
+    return re.sub(r"The (row|subject) labelled \S+", r"One \1", text)
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -76,7 +76,7 @@ def test_round_trips(name, tmp_path):
                 rtol=1e-12,
             )
             assert repr(restored) == repr(original)
-        assert without_labels(loaded.summary()).startswith(without_labels(original.summary()))
+        assert without_labels(loaded.summary()) == without_labels(original.summary())
         assert str(unpickled.summary()) == str(original.summary())
     assert_frame_equal(unpickled.residuals(), original.residuals())
     json.loads(path.read_text(), parse_constant=pytest.fail)

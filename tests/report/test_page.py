@@ -10,9 +10,10 @@ import numpy as np
 import pytest
 
 import arcsurv
-from arcsurv import ArcSurvError, ArcSurvReg, ArcSurvWarning, datasets
+from arcsurv import ArcSurvError, ArcSurvReg, datasets
+from arcsurv.report.associations import associations
 from arcsurv.report.methods import methods, references
-from arcsurv.report.verdict import associations, verdict
+from arcsurv.report.verdict import verdict
 
 MARKUP = "<img src=x onerror=alert(1)>"
 MODEL = ArcSurvReg("time + event ~ x + arm")
@@ -52,6 +53,7 @@ def test_in_a_browser(tab, tmp_path):
     sections = tab.eval_on_selector_all("section", "all => all.map(each => each.id)")
     assert sections == [
         "finding",
+        "diagnosis",
         "comparison",
         "estimates",
         "plots",
@@ -59,7 +61,7 @@ def test_in_a_browser(tab, tmp_path):
         "data",
         "methods",
     ]
-    assert tab.locator("table").count() == 4
+    assert tab.locator("table").count() == 6
     shown = tab.eval_on_selector_all("img", "all => all.map(each => each.naturalWidth > 0)")
     assert shown == [True] * 6
     assert MARKUP in tab.locator("#comparison tbody th").all_inner_texts()
@@ -84,36 +86,13 @@ assert matplotlib.rcParams["text.usetex"] and matplotlib.rcParams["svg.fonttype"
     assert (tmp_path / "report.html").read_text("utf-8").count("<figure>") == 5
 
 
-def test_the_headline_follows_the_data():
-    def said(model, data):
-        headline, sentences = verdict(model.fit(data)._analysis)
-        return " ".join([headline, *sentences])
-
-    assert re.match("Unusually long times change.* 1 record with a far longer", said(MODEL, TYPO))
-    assert "do not drive" in said(
-        ArcSurvReg("Interval(lower, upper) ~ treat"), datasets.load("bcdeter")
-    )
-    assert "no effects to compare" in said(ArcSurvReg("time + event ~ 1"), TYPO)
-    assert "was not tested" in said(ArcSurvReg(MODEL.formula, "lognormal"), TYPO)
-    heavy = ArcSurvReg("rfstime + status ~ hormon + age + size + nodes + pgr + C(grade)")
-    assert "no single record is to blame" in said(heavy, datasets.load("gbsg"))
-    slip = datasets.load("gbsg")
-    slip.loc[1, "rfstime"] *= 365
-    assert re.search("stand far apart.* 1 record with a far longer", said(heavy, slip))
-    tied = ArcSurvReg("time + status ~ temperature + voltage")
-    assert re.match("It is unclear.* A second answer", said(tied, datasets.load("capacitor")))
-    with pytest.warns(ArcSurvWarning, match="floor"):
-        assert "not reliable" in said(
-            ArcSurvReg("futime + fustat ~ age + rx"), datasets.load("ovarian")
-        )
-
-
 def test_only_slopes_with_a_meaning_of_their_own_are_put_in_words():
     formula = "time + status ~ karno + C(celltype) + trt + age * prior + strata(trt)"
     fit = ArcSurvReg(formula, "weibull").fit(datasets.load("veteran"))
-    said = dict(associations(fit._analysis))
+    said = {each.what: each.result for each in associations(fit._analysis)[0]}
     levels = [f"celltype: {level}, against adeno" for level in ("large", "smallcell", "squamous")]
-    assert list(said) == ["karno higher by 10", *levels]
+    assert list(said) == ["karno higher by 10", *levels, "trt: 2, against 1"]
+    assert said["trt: 2, against 1"].startswith("the median time")
     middle, (low, high) = (
         np.expm1(10 * fit.params["karno"]),
         np.expm1(10 * fit.conf_int().loc["karno"]),

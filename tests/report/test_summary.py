@@ -27,7 +27,7 @@ def test_veteran():
     assert rows_named(summary, "log-likelihood") == [["-711.67", "-715.86", "-716.28", "-716.43"]]
     text = text_of(summary)
     assert "137 rows used: 128 events, 9 right-censored. None dropped." in text
-    assert "heavier than the weibull's (nu = 1.31, p = 0.002)" in text
+    assert "heavier than the Weibull's (nu = 1.31, p = 0.002)" in text
     assert "Slopes compare across families; intercepts and shapes do not" in text
 
 

@@ -93,6 +93,28 @@ def survival(analysis: Analysis, by: Any, alpha: float | None, ax: Axes | None) 
     return ax
 
 
+def disputed(analysis: Analysis, best: Analysis, by: Any, ax: Axes | None) -> Axes:
+    """Draw the survival under the best model, and under the fit, over the nonparametric curves."""
+    # The two models have different designs, so each has its own copy of the groups.
+    models = [best, analysis] if analysis.fit.is_regular else [best]
+    groups = [cohorts_of(each, by, "The plot of the disputed term") for each in models]
+    cohorts, ax = groups[0], canvas.axes(ax)
+    clock, several = _Clock.covering(cohorts), len(cohorts) > 1
+    for cohort, *others in zip(*groups, strict=True):
+        curve = _thinned(observed_curve(cohort.times, cohort.window), clock.end)
+        ax.plot(*curve, color=cohort.colour if several else canvas.INK, gid="observed", **_OBSERVED)
+        grid = clock.grid(cohort)
+        for place, (model, rows) in enumerate(zip(models, [cohort, *others], strict=True)):
+            fitted = _fitted_survival(cohort.window, model.fit, rows.sample, grid)
+            ax.plot(grid, fitted, **line_style(cohort.colour, place, several))
+    ax.set_ylim(0, 1.02)
+    clock.mark(ax, analysis, "Survival probability" + _condition(cohorts))
+    observed = canvas.key(estimator_name(cohorts), color=canvas.INK, **_OBSERVED)
+    names = zip(models, ("the best model", "this fit"), strict=False)
+    _legend(ax, cohorts, [canvas.Shown(each.fit, name) for each, name in names], [observed])
+    return ax
+
+
 def _fitted_survival(window: Window, fit: Fit, sample: Sample, grid: FloatArray) -> FloatArray:
     return Group(fit, sample).survival(grid, window)
 

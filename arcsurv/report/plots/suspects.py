@@ -10,10 +10,10 @@ from matplotlib.transforms import Bbox
 
 from arcsurv.arrays import FloatArray
 from arcsurv.diagnostics import outliers, screening
+from arcsurv.diagnostics.diagnosis import diagnosis
 from arcsurv.diagnostics.residuals import observed_time
 from arcsurv.errors import counted
 from arcsurv.inference.analysis import Analysis
-from arcsurv.report.narrative import NO_ROW_JUDGED, NO_SUSPECTS
 from arcsurv.report.plots import canvas
 
 _MOST_ORDINARY, _MOST_SUSPECT, _MOST_LABELS = 1500, 300, 6
@@ -65,14 +65,11 @@ def _suspects(analysis: Analysis) -> tuple[pd.DataFrame, list[str]]:
     """Return the rows to mark, and what a reader must know about them."""
     if not analysis.fit.is_regular:
         none = pd.DataFrame(columns=["kind", "typical", "observed"], dtype=float)
-        return none, [NO_ROW_JUDGED]
+        return none, ["The fit is not regular, so no row is marked."]
     table = outliers.outliers(analysis, screening.DEFAULT_ALPHA, _MOST_SUSPECT)
-    found = outliers.suspects(analysis)
-    notes = [NO_SUSPECTS] if table.empty else []
-    if found.total > len(table):
-        notes.append(f"Marked: the worst {len(table)} of {found.total:,} suspect rows.")
-    if found.long_times_are_common and not found.apart:
-        notes.append("The whole tail is heavy: long times need not be errors.")
+    notes = ["No row is an outlier."] if table.empty else []
+    if (found := diagnosis(analysis)) and found.outliers.total > len(table):
+        notes.append(f"Marked: the worst {len(table)} of {found.outliers.total:,} outliers.")
     return table, notes
 
 
