@@ -49,7 +49,7 @@ RESULTS = _by_name(
         "log_likelihood_ratio_test compare_lr_test llr llr_pvalue": "lr_test(smaller), or anova()",
         "t_test f_test": 'wald_test("x = 0")',
         "wald_test_terms drop1": "anova()",
-        "check_assumptions": "summary(), plot.probability() or plot.qq()",
+        "check_assumptions": "diagnose(), or plot.probability()",
         "plot_survival_function": "plot.survival()",
         "plot_partial_effects_on_outcome": "plot.marginal(at)",
     }

@@ -45,7 +45,7 @@ class Concordance:
     method: str
 
     def __repr__(self) -> str:
-        return f"Concordance {self.estimate:.3f} (SE {self.se:.3f}), {self.method}"
+        return f"Concordance {self.estimate:.3f} (SE {self.se:#.2g}), {self.method}"
 
 
 def concordance(analysis: Analysis, data: Any, per_row: dict[str, Any]) -> Concordance:

@@ -68,6 +68,14 @@ def test_a_heavy_tail_bends_away_from_its_parent():
     assert not is_straight(ax)
 
 
+def test_without_a_position_the_line_is_still_in_view():
+    # Turnbull's estimate puts everything between 3 and 4, which all the intervals share.
+    fit = ArcSurvReg("Interval(a, b) ~ 1", "exponential").fit({"a": [1, 2, 3], "b": [4, 5, 6]})
+    ax = draw(fit, "probability")
+    assert "no position lies below 100%" in legend(ax)
+    assert ax.viewLim.count_contains(lines(ax, "fitted")[0].T) > 100
+
+
 def test_another_paper():
     ax = draw(WEIBULL.fit(FANS), "probability", paper="lognormal")
     assert_allclose(heights(ax, [0.01, 0.7]), stats.norm.ppf([0.01, 0.7]))

@@ -50,6 +50,7 @@ def probability(
     ax, several = canvas.axes(ax, 5.0), len(groups) + len(conditions) > 1
 
     keys, band = [], list[canvas.Key]()
+    size = 4.5 if max(len(each.time) for each in points) < 60 else 2.8
     for cohort, found, marker in zip(groups, points, canvas.MARKERS, strict=False):
         grid, curve = _grid(cohort, span), partial(_survival, cohort.window)
         for place, (fit, _) in enumerate(fits):
@@ -60,7 +61,6 @@ def probability(
                 band = cohorts.shade(ax, grid, 1 - limits, cohort.colour, alpha) or band
         style: canvas.Style = {"color": cohort.colour if several else canvas.INK}
         _mark_censored(ax, cohort, style["color"])
-        size = 4.5 if len(found.time) < 60 else 2.8
         style |= {"marker": marker, "markersize": size, "linestyle": "none", "markeredgewidth": 0}
         ax.plot(*_visible(found, sheet), gid="observed", zorder=4, **style)
         keys.append(canvas.key(cohort.label, **style))
@@ -77,6 +77,8 @@ def probability(
         ax, canvas.time_name(analysis), f"Percent failed ({sheet.name}){_adjusted(groups)}"
     )
     others = [] if several else [(keys[0][0], f"{cohorts.estimator_name(groups)} positions")]
+    if not any(len(each.time) for each in points):
+        others = [canvas.key("no position lies below 100%", linestyle="none")]
     if any(line.get_gid() == "censored" for line in ax.lines):
         others.append(canvas.key("censored", color=canvas.INK, marker="|", linestyle="none"))
     cohorts.legend(ax, keys, fits, [*others, *band])
@@ -137,7 +139,8 @@ def _shares_in_view(fit: Fit, groups: list[Cohort], points: list[Positions]) -> 
     ends = [Group(fit, c.sample).untruncated(c.times.last_seen.max()[None])[0] for c in groups]
     shares = np.concatenate([each.failed for each in points])
     top = np.r_[shares, np.clip(1 - np.nan_to_num(ends), 1e-9, 0.9)].max()
-    odds = np.array([(low := shares.min(initial=top)) / (1 - low) / 3, 2.5 * top / (1 - top)])
+    low = shares.min() if len(shares) else top / 10
+    odds = np.array([low / (1 - low) / 3, 2.5 * top / (1 - top)])
     return odds / (1 + odds)
 
 
@@ -150,7 +153,7 @@ def _times_in_view(
 ) -> FloatArray:
     seen = np.concatenate([each.times.last_seen for each in groups])
     failures = np.concatenate([each.time for each in points])
-    times = [failures.min(initial=seen.max()), seen.max()]
+    times = [(failures if len(failures) else seen[seen > 0]).min(), seen.max()]
     for row in conditions.values():
         at = [shares[0], min(shares[1], 0.5)]
         times += list(_predictor(analysis).predict(quantities.quantile, row, at)["estimate"])
