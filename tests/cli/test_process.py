@@ -38,7 +38,7 @@ def test_an_ascii_locale(veteran):
     ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     done = subprocess.run([*COMMAND, "fit", "v.csv", FORMULA], capture_output=True, env=ascii_only)
     assert (done.returncode, done.stderr) == (0, b"")
-    assert rb"celltype[T.gro\xdf]" in done.stdout
+    assert rb"celltype: gro\xdf" in done.stdout
 
 
 def test_a_closed_pipe_is_no_error_and_the_files_are_still_written():
