@@ -32,7 +32,7 @@ def _to_cure(fitted: Analysis, subjects: Subjects, gaps: Gaps) -> tuple[str | No
             is_cured = whole.family_alone.log_sf(log_time) - whole.log_sf(log_time) < np.log(
                 _LIKELY
             )
-        is_cured &= (last.upper == np.inf) & ~gaps.apart(last)
+        is_cured &= (last.upper == np.inf) & ~gaps.apart(last)[0]
         if last.filled(last.frequency, 1)[is_cured].sum() < _FEWEST_CURED:
             return "few cured", check.fraction
     return None if check.is_determined else "undetermined", check.fraction
@@ -46,6 +46,6 @@ def _to_errors(fitted: Analysis, subjects: Subjects, gaps: Gaps) -> str | None:
         return next(iter(doubts.values()))
     is_wrong = error_probability(fitted.fit, last).sum(axis=0) > _LIKELY
     # A long censored time is a long survivor, unless nobody else was followed nearly as long.
-    if not (is_wrong & ((last.upper < np.inf) | gaps.apart(last))).any():
+    if not (is_wrong & ((last.upper < np.inf) | gaps.apart(last)[0])).any():
         return "survivors"
     return None

@@ -17,7 +17,7 @@ from arcsurv.diagnostics.objections import objection
 from arcsurv.diagnostics.records import CAUSES, CONSTANT, Candidate, ModelOptions
 from arcsurv.diagnostics.rivals import Rivals
 from arcsurv.diagnostics.screening import log_tails
-from arcsurv.diagnostics.shape_terms import likeliest_shape_term
+from arcsurv.diagnostics.shape_terms import shape_terms
 from arcsurv.diagnostics.subjects import Subjects
 from arcsurv.errors import ArcSurvError
 from arcsurv.families import family_named
@@ -147,7 +147,7 @@ class Ranking:
         else:
             cured = replace(parent, cure_formula=CONSTANT)
             self.tried.setdefault(cured, Tried(cured, status="skipped", reason="no survivors"))
-        for options in self._with_shape(parent, -np.inf):
+        for options in self._with_shape(parent, at_least_one=True):
             self._try(options)
         if self._has_survivors and self.rivals.all_terms:
             cured = replace(parent, cure_formula=self.rivals.all_terms)
@@ -186,7 +186,7 @@ class Ranking:
             families += [] if options.gross_errors else [self.arcsinh]
             yield from (self._in_family(options, each) for each in families)
         yield from self._with_cure(options)
-        yield from self._with_shape(options, CHARGES["varying shape"])
+        yield from self._with_shape(options)
         if not options.gross_errors and self._has_extreme_times(options):
             # A heavy tail may have won only by absorbing the errors.
             yield (simplest := replace(self._in_family(options, self.parent), gross_errors=True))
@@ -201,19 +201,25 @@ class Ranking:
             other = ModelOptions("weibull")
         return replace(options, family=other.family, nu=None, shape=other.shape)
 
-    def _with_shape(self, options: ModelOptions, least: float) -> Iterator[ModelOptions]:
-        """Yield the model with the likeliest shape formula, if its score statistic is enough."""
+    def _with_shape(
+        self, options: ModelOptions, at_least_one: bool = False
+    ) -> Iterator[ModelOptions]:
+        """Yield the model with the two likeliest shape formulas, if they could pay their way."""
         fitted = self._fits.get(options)
         if self.rivals.has_strata or options.shape_formula or not fitted:
             return
         if not fitted.fit.is_regular:
             return
         if "shape" not in fitted.fit.model.places:
-            yield from self._with_shape(ModelOptions("weibull"), least)
+            yield from self._with_shape(ModelOptions("weibull"), at_least_one)
             return
-        term, statistic = likeliest_shape_term(self.rivals, fitted)
-        if term and statistic / self.criterion.design_effect >= least:
-            yield replace(options, shape_formula=term)
+        for place, (term, statistic) in enumerate(shape_terms(self.rivals, fitted)[:2]):
+            # The statistic only approximates the gain, so it may fall a little short of the cost.
+            cost = self._charge(shaped := replace(options, shape_formula=term)) - self._charge(
+                options
+            )
+            if statistic / self.criterion.design_effect > cost - 1 or (at_least_one and not place):
+                yield shaped
 
     def _with_cure(self, options: ModelOptions) -> Iterator[ModelOptions]:
         if not self._has_survivors:
@@ -221,7 +227,9 @@ class Ranking:
         constant = replace(options, cure_formula=CONSTANT)
         without = replace(options, cure_formula=None)
         # A cure that does little for the parent's light tail does less for a heavier one.
-        if options.cure_formula or options.gross_errors or self._gain(self.parent) > _PROMISING:
+        may_be_lighter = options.family == "gengamma" and options == self.ranked[0].options
+        is_promising = may_be_lighter or self._gain(self.parent) > _PROMISING
+        if options.cure_formula or options.gross_errors or is_promising:
             yield constant
         if self.rivals.all_terms and (options.cure_formula or self._cure_helps):
             yield replace(without, cure_formula=self.rivals.all_terms)

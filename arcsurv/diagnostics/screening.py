@@ -101,9 +101,7 @@ class Screen:
         for judge in self.parents:
             tails = np.fmin(tails, self._adjusted(judge, subjects, light_tailed=True))
         if self.plausible is not None:
-            last = subjects.last
-            apart = np.array([last.lower >= self.gaps.above, last.upper < np.inf])
-            apart[1] &= self.gaps.apart(last) & ~apart[0]
+            apart = self.gaps.apart(subjects.last)
             places = np.flatnonzero(((tails < limit) | apart).any(axis=0))
             if len(places):
                 doubted = subjects.take(places)

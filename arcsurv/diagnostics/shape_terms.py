@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from arcsurv.arrays import FloatArray
 from arcsurv.diagnostics.rivals import Rivals
 from arcsurv.inference.analysis import Analysis
 
@@ -9,16 +10,18 @@ from arcsurv.inference.analysis import Analysis
 _MOST_LEVERAGE = 0.21
 
 
-def likeliest_shape_term(rivals: Rivals, fitted: Analysis) -> tuple[str | None, float]:
-    """Return a right side, and its score statistic less twice its extra degrees of freedom."""
+def shape_terms(rivals: Rivals, fitted: Analysis) -> list[tuple[str, float]]:
+    """Return right sides, the likeliest first, with their score statistics.
+
+    Each statistic is less 2 for every degree of freedom beyond the first.
+    """
     sample, fit = fitted.rows("A diagnosis").at_hand, fitted.fit
     count, weight = sample.filled(sample.frequency, 1), sample.filled(sample.sampling, 1)
     # The information is the outer product of the scores, which is positive far from the null too.
     root = np.sqrt(count * weight / (count @ weight / count.sum()))
     scores = fit.scores(sample) / (count * weight) * root
     shape, others = scores[fit.interior.places["shape"].start], np.linalg.qr(scores.T)[0]
-    is_event, best = sample.upper < np.inf, (None, -np.inf)
-    found: list[tuple[str | None, float]] = [best]
+    is_event, found = sample.upper < np.inf, []
     for term in rivals.covariates:
         design = rivals.matrix(term)
         if _largest_leverage(design[:, is_event], count[is_event]) > _MOST_LEVERAGE:
@@ -27,10 +30,10 @@ def likeliest_shape_term(rivals: Rivals, fitted: Analysis) -> tuple[str | None, 
         extra -= others @ (others.T @ extra)
         explained = extra @ np.linalg.lstsq(extra, root)[0]
         found.append((term, float(explained @ explained) - 2 * (len(design) - 2)))
-    return max(found, key=lambda pair: pair[1])
+    return sorted(found, key=lambda pair: -pair[1])
 
 
-def _largest_leverage(design: np.ndarray, count: np.ndarray) -> float:
+def _largest_leverage(design: FloatArray, count: FloatArray) -> float:
     """Return the largest hat value of a subject; inf if the columns are not independent."""
     centred = design[1:] - design[1:] @ count[:, None] / count.sum()
     size = np.abs(design[1:]).max(axis=1, keepdims=True)

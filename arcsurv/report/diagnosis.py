@@ -8,6 +8,7 @@ from typing import Any
 from arcsurv.diagnostics.contrasts import SIGNIFICANT
 from arcsurv.diagnostics.diagnosis import diagnosis
 from arcsurv.diagnostics.records import (
+    CLOSE,
     CONSTANT,
     CURE,
     DISTRIBUTION,
@@ -113,13 +114,18 @@ def cause_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
             sentences.append(f"Its special case, {described(best.options)}, is enough.")
     if close := [described(each.options) for each in found.close[:_MOST_NAMED]]:
         sentences.append(f"The data cannot tell it from {', or from '.join(close)}.")
-    ahead = (e for e in found.candidates if e.status == "set aside" and (e.criterion or 0) < 0)
-    if rival := next((each for each in ahead if each.reason != "limit"), None):
-        sentences.append(
-            f"{_capital(described(rival.options))} scores better still, but is set aside: "
-            f"{reason(rival)}."
-        )
-    return sentences
+    return sentences + _set_aside(found)
+
+
+def _set_aside(found: Diagnosis) -> list[str]:
+    """Return a sentence on the model without a rank that a reader might most wonder about."""
+    for each in (each for each in found.candidates if each.status == "set aside"):
+        behind, model = each.criterion or 0, _capital(described(each.options))
+        if each.reason != "limit" and behind < -CLOSE:
+            return [f"{model} scores better still, but is set aside: {reason(each)}."]
+        if each.reason == "undetermined" and behind < CLOSE and CURE not in found.causes:
+            return [f"{model} fits about as well, but is set aside: {reason(each)}."]
+    return []
 
 
 def _cause(cause: str, best: Candidate) -> str:
@@ -144,7 +150,7 @@ def conclusion_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
     if not any(other for _, other, _ in pairs):
         return _cure_sentences(found)
     theirs = "this fit" if with_own else described(found.parent.options)
-    survival = f"survival to time {found.time:,.4g}"
+    survival = f"survival to time {_number(found.time)}"
     kinds = {kind for *_, kind in pairs}
     if "conclusion" in kinds:
         sentences = [f"The best model changes a conclusion of {theirs}."]
@@ -175,7 +181,7 @@ def _cure_sentences(found: Diagnosis) -> list[str]:
 def compared(contrast: Contrast) -> str:
     """Return what a contrast compares, such as "rx Lev+5FU against Obs"."""
     value, reference = (
-        f"{each:,.6g}" if isinstance(each, float) else each
+        _number(each) if isinstance(each, float) else each
         for each in (contrast.value, contrast.reference)
     )
     return f"{contrast.column} {value} against {reference}"
@@ -202,7 +208,7 @@ def contrast_grid(found: Diagnosis) -> Grid | None:
         [compared(each), *(cell(getattr(each, role)) for role in columns.values())]
         for each in found.contrasts
     ]
-    return Grid([f"difference (SE) in survival to {found.time:,.4g}", *columns], rows)
+    return Grid([f"difference (SE) in survival to {_number(found.time)}", *columns], rows)
 
 
 def call_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
@@ -276,6 +282,11 @@ def _in_brief(value: Estimate) -> str:
 def _points(difference: float, value: Estimate) -> str:
     decimals = 1 if value.se > 0.002 else decimals_for(100 * value.se) or 6
     return f"{100 * difference:+z.{decimals}f}"
+
+
+def _number(value: Any) -> str:
+    """Return about four digits of a number, and all that come before the point."""
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
 def _title(family: str) -> str:
