@@ -117,6 +117,10 @@ def error_warnings(analysis: Analysis) -> list[str]:
         return []
     check, subjects = own_error_check(analysis), analysis.spec.row_counts.subjects
     compare = f"Compare the explanations with {advice('diagnose()', 'arcsurv diagnose')}."
+    refit = (
+        f"Correct or leave out the rows that {advice('outliers()', '--outliers')} names, and fit "
+        f"without {option('gross_errors', True)}."
+    )
     likelier = {
         "too long": f"a cured fraction ({option('cure_formula', '~ 1')}) or a long-lived subgroup",
         "too short": "a real wave of early events, such as deaths after surgery or early failures",
@@ -129,13 +133,20 @@ def error_warnings(analysis: Analysis) -> list[str]:
             f"fit can point to only {check.pointed_to[side]:,.0f}",
             "many": f"is {check.shares[side]:.0%}, more than recording errors usually are",
         }[doubt]
-        censoring = (
-            " If the errors are real, censoring has hidden most of them: the slopes usually hold, "
-            "but predicted survival is too low."
-        )
+        cause, remedy = likelier[side], compare
+        if side == "too long" and analysis.spec.cure_formula is not None:
+            cause = (
+                "that some of the cured were taken for errors, since both outlast the follow-up. "
+                "The cure fraction is then too low"
+            )
+            remedy = refit
+        elif side == "too long" and doubt == "unseen":
+            remedy += (
+                " If the errors are real, the fit has also taken sound censored rows for errors: "
+                f"the slopes usually hold, but predicted survival is too low. {refit}"
+            )
         messages.append(
-            f"The share of times that are {side} {fact}. A likelier cause is {likelier[side]}."
-            f"{censoring * (doubt == 'unseen' and side == 'too long')} {compare}"
+            f"The share of times that are {side} {fact}. A likelier cause is {cause}. {remedy}"
         )
     if check.groups:
         messages.append(

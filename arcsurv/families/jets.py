@@ -32,7 +32,7 @@ def second(earlier: int, later: int) -> int:
     return ZZ + earlier + later if later < 2 else first(later) + 1 + earlier
 
 
-_FIRST_ROWS = {size(count): np.array([first(each) for each in range(count)]) for count in range(9)}
+_FIRST_ROWS = {size(count): np.fromiter(map(first, range(count)), int) for count in range(9)}
 
 
 def gradient(jet: FloatArray) -> FloatArray:

@@ -67,13 +67,6 @@ class Model:
             for each in self._arguments
         ]
 
-    def typical_shape(self, theta: FloatArray) -> float:
-        """Return the geometric mean of the rows' shapes."""
-        if "shape" in self.fixed:
-            return self.fixed["shape"]
-        log_shape = float(theta[self.places["shape"]] @ self.basis("shape").constant)
-        return float(np.exp(min(log_shape, 9)))
-
     def split(self, theta: FloatArray) -> dict[str, FloatArray]:
         """Return each estimated parameter's coordinates."""
         return {name: theta[place] for name, place in self.places.items()}

@@ -79,12 +79,20 @@ def nearest_maximum(likelihood: Likelihood, start: FloatArray, nu: float = np.in
     model = likelihood.model
     if "nu" not in model.places:
         return _at_fixed_nu(likelihood, None, start, model.fixed.get("nu", np.inf))
-    unit = model.family.tail_unit(likelihood.light.typical_shape(start))
-    point = maximise(likelihood, start, min(nu, NU_TOP * unit), profile.SLACK)
+    point = maximise(likelihood, start, nu, profile.SLACK)
+    unit = profile.tail_unit(likelihood, point)
+    if nu == np.inf:
+        if _rises_to_parent(likelihood, point, unit):
+            return _at_its_nu(likelihood, point)
+        point = profile.move(likelihood, point, NU_TOP * unit)
     top = profile.maximise_profile(likelihood, point, unit)
     if top.nu < np.inf:
         return _over_nu(likelihood, top)
     return _at_its_nu(likelihood, maximise(likelihood, top.best, np.inf))
+
+
+def _rises_to_parent(likelihood: Likelihood, parent: Point, unit: float) -> bool:
+    return profile.move(likelihood, parent, profile.nu_edge(likelihood, unit)).slope > 0
 
 
 def _past_plateaus(
@@ -175,7 +183,7 @@ def _maxima(likelihood: Likelihood, parent: Point, points: list[Point]) -> list[
     infinite = len(maxima) < len(found) or parent.value > top.value
     if not infinite and not regular:
         # ν = ∞ may still be a maximum, behind a dip above the top of the scan.
-        infinite = profile.move(likelihood, parent, profile.nu_edge(likelihood, unit)).slope > 0
+        infinite = _rises_to_parent(likelihood, parent, unit)
     # If every search failed, the scan's best point shows what went wrong.
     highest = max(points, key=lambda point: point.value)
     if not regular and highest.value > 0.1 + max([parent.value, *(m.value for m in maxima)]):

@@ -101,6 +101,9 @@ def maximise_profile(
             break
         if point.decrement < abs(slope) / 100:
             low, high = (here, high) if slope > 0 else (low, here)
+        if high - low < 0.02 and abs(step) > 0.1:
+            # The far end of the bracket was on another branch.
+            low, high = -np.inf, np.inf
         target = max(edge, here + 1) if step == np.inf else here + step
         if not low < target < high:
             target = (here + (high if target > here else low)) / 2

@@ -48,11 +48,11 @@ def _prepared(likelihood: Likelihood, pilot: Rows | None) -> tuple[Likelihood, C
 
 def _search(likelihood: Likelihood, pilot: Rows | None, given: Coordinates) -> list[Maximum]:
     likelihood, rough = _prepared(likelihood, pilot)
-    start = _start(likelihood.on(pilot) if pilot else likelihood, rough, given)
     distribution = likelihood.model.reduced
     if isinstance(distribution, GrossErrors):
-        maxima, distribution = _with_errors(likelihood, pilot, start, given), distribution.base
+        maxima, distribution = _with_errors(likelihood, pilot, rough, given), distribution.base
     else:
+        start = _start(likelihood.on(pilot) if pilot else likelihood, rough, given)
         maxima = search_nu(likelihood, pilot, start)
     if not distribution.limits or distribution.limits.items() <= maxima[0].fixed.items():
         return maxima
@@ -62,33 +62,41 @@ def _search(likelihood: Likelihood, pilot: Rows | None, given: Coordinates) -> l
 
 
 def _with_errors(
-    likelihood: Likelihood, pilot: Rows | None, start: FloatArray, given: Coordinates
+    likelihood: Likelihood, pilot: Rows | None, rough: Coordinates, given: Coordinates
 ) -> list[Maximum]:
     """Return the maximum uphill from a robust start or from the plain fit, or else the plain fit.
 
     There is no scan over ν. At a small ν the errors can pass for part of the body, and the
     likelihood has spurious maxima with both shares at their caps.
     """
-    limits, found = likelihood.model.reduced.limits, []
-    if _has_errors(likelihood, start):
-        best = nearest_maximum(likelihood.on(pilot) if pilot else likelihood, start)
-        if _has_errors(likelihood, best.theta):
-            found.append(nearest_maximum(likelihood, best.theta, best.nu) if pilot else best)
-        if found and pilot and found[0].is_regular:
-            plain = _search(likelihood.on(pilot).holding(limits), None, given)
-            if _beats(best, plain[0], PILOT_MARGIN):
-                return found
+    limits, on_pilot = (
+        likelihood.model.reduced.limits,
+        likelihood.on(pilot) if pilot else likelihood,
+    )
+    start = _start(on_pilot, rough, given)
+    found = [nearest_maximum(on_pilot, start)] if _has_errors(likelihood, start) else []
+    found = [each for each in found if _has_errors(likelihood, each.theta)]
+    if pilot and found:
+        is_clear = _beats(found[0], _search(on_pilot.holding(limits), None, given)[0], PILOT_MARGIN)
+        found = [nearest_maximum(likelihood, found[0].theta, found[0].nu)]
+        if is_clear and found[0].is_regular:
+            return found
     plain = _search(likelihood.holding(limits), pilot, given)
     if plain[0].is_regular and not any(_beats(each, plain[0], _CLEARLY) for each in found):
-        # The plain fit may have ended in a limiting case of its own, such as no cure.
-        light = plain[0].likelihood.light
-        inner = likelihood.holding({k: v for k, v in plain[0].fixed.items() if k not in limits})
-        none = {name: np.array([-ON_BOUNDARY]) for name in limits}
-        point = maximise(inner, inner.light.join(light.split(plain[0].theta) | none), plain[0].nu)
-        if _has_errors(inner, point.theta):
-            found.append(nearest_maximum(inner, point.best, point.nu))
+        found += _from_plain_fit(likelihood, plain[0])
     better = [each for each in found if _beats(each, plain[0])]
     return [max(better, key=lambda each: each.merit)] if better else plain
+
+
+def _from_plain_fit(likelihood: Likelihood, plain: Maximum) -> list[Maximum]:
+    """Return the maximum with errors, if the likelihood rises as a share leaves 0."""
+    limits = likelihood.model.reduced.limits
+    # The plain fit may have ended in a limiting case of its own, such as no cure.
+    inner = likelihood.holding({k: v for k, v in plain.fixed.items() if k not in limits})
+    none = {name: np.array([-ON_BOUNDARY]) for name in limits}
+    theta = inner.light.join(plain.likelihood.light.split(plain.theta) | none)
+    point = maximise(inner, theta, plain.nu, rough=True)
+    return [nearest_maximum(inner, point.best, point.nu)] if _has_errors(inner, point.theta) else []
 
 
 def _has_errors(likelihood: Likelihood, theta: FloatArray) -> bool:
@@ -103,12 +111,12 @@ def _beats(larger: Maximum, simpler: Maximum, margin: float = _TIE) -> bool:
 
 def _start(likelihood: Likelihood, rough: Coordinates, given: Coordinates) -> FloatArray:
     model, nu = likelihood.light, likelihood.model.fixed.get("nu", np.inf)
-    thetas = [_from_simpler_fits(likelihood, rough) if model.reduced.starts else model.join(rough)]
+    start = _from_simpler_fits(likelihood, rough) if model.reduced.starts else model.join(rough)
     if not given:
-        return thetas[0]
-    thetas.append(model.join(model.split(thetas[0]) | given))
+        return start
     return max(
-        thetas, key=lambda t: evaluate(likelihood, likelihood.nearest(t), nu).evaluation.value
+        [start, model.join(model.split(start) | given)],
+        key=lambda theta: evaluate(likelihood, likelihood.nearest(theta), nu).evaluation.value,
     )
 
 
@@ -121,10 +129,9 @@ def _from_simpler_fits(likelihood: Likelihood, rough: Coordinates) -> FloatArray
         fits[source] = _search(replace(simpler, is_rough=True), None, {})[0]
     points: list[Point] = []
     for start in sorted(model.reduced.starts, key=lambda each: -fits[each.source].value):
+        # A maximum that beats the simpler fit leaves little to be found from there.
         fit = fits[start.source]
-        # A mixture often has several maxima. A family alone needs only to beat its special cases.
-        is_beaten = any(p.decrement < 1 and p.value >= fit.value + 1 for p in points)
-        if model.reduced.wrappers or not is_beaten:
+        if not any(point.decrement < 1 and point.value >= fit.value + 1 for point in points):
             theta = model.join(from_other_fit(model, start, fit, rough))
             points.append(maximise(likelihood, theta, max(nu, 1.0), rough=True))
     return max(points, key=lambda point: point.value).best

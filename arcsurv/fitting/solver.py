@@ -217,7 +217,7 @@ def _on_boundaries(likelihood: Likelihood, point: Point) -> Point | None:
     """Return the point with each parameter that is heading for a boundary put on it, if higher."""
     theta = point.best
     for at, sides in likelihood.boundaries.items() if point.decrement < np.inf else ():
-        for side in sides:
+        if (side := np.sign(point.theta[at])) in sides:
             # In the terms above, k is the number of rows that hold the parameter back.
             step, slope = side * point.step[at], side * point.evaluation.gradient[at]
             is_unopposed = step > 0.8 and slope > 0 and slope * (1 - step) < 0.2

@@ -1,9 +1,11 @@
 """The gross-error model: small shares of the recorded times are far too long or far too short.
 
-Each error distribution is log-logistic in the distance of Z from the median of the family's
-parent. They have no free parameters, and barely overlap the body, so they cannot spoil the shape.
+The distance of an error's Z from the median of the family's parent has a Burr distribution, with
+no free parameter. It rises steeply, because errors that overlap the body sharpen the shape. It
+falls slowly, because otherwise a huge error would flatten the shape to come nearer.
 """
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -22,38 +24,42 @@ from arcsurv.wrappers.base import Wrapper, with_family
 #: No share may pass this, so that the sound records are at least half.
 CAP = 0.25
 LONG, SHORT = (
-    Parameter(f"share too {side}", logit_link(CAP), start=0.02, boundaries=(0.0, CAP))
+    Parameter(f"share too {side}", logit_link(CAP), start=0.08, boundaries=(0.0, CAP))
     for side in ("long", "short")
 )
-_POWER = 3.5
+# A distance d is exceeded with probability (1 + (d/scale)**_POWER)**-_FALL.
+_POWER, _FALL = 5.0, 1 / 3
 # The log survival at the parent's median, and at its 99.9% and 0.1% points.
 _LOG_SF = np.log([[0.5], [0.001], [0.999]])
-# The errors' median distances from the parent's median, as multiples of those points'.
-_LOG_MULTIPLES = np.log([[2.1], [1.3]])
+# The scales, as multiples of those points' distances from the median.
+_LOG_MULTIPLES = np.log([[1.5], [1.0]])
 # At the cap the link's slope rounds to 0, but the solver needs the gradient's sign there.
 _LEAST_ROOM = 1e-100
-# Errors widen even a log-logistic fit, so the search also starts from a sharper shape.
-_SHARPENINGS = 1.0, 1.6
+# Errors widen even a log-logistic fit, so the search starts from sharper shapes, in turn.
+_SHARPENINGS = 1.2, 4.0
 
 
 class Error(NamedTuple):
     """The error distribution on each row's own side of the parent's median."""
 
     is_long: BoolArray
-    #: The jets of the log distance from that median, and of the log odds of being nearer.
+    #: The jets of the log distance from that median, and of log((d/scale)**_POWER).
     log_distance: FloatArray
-    log_odds: FloatArray
+    log_power: FloatArray
 
     @classmethod
-    def at(cls, family: Family, z: FloatArray, values: tuple[Real, ...]) -> "Error":
+    def at(
+        cls, family: Family, z: FloatArray, values: Sequence[Real], derivatives: bool = True
+    ) -> "Error":
         parent = family.light_tailed
         quantiles = parent.quantile_jet(_LOG_SF, *values[: len(parent.parameters)])
+        quantiles = quantiles if derivatives else quantiles[:1]
         median = quantiles[:, 0]
         reaches = _log_abs(quantiles[:, 1:] - median[:, None])
         reaches[VALUE] += _LOG_MULTIPLES
         distance = np.zeros((1, len(z))) - median
         distance[VALUE] += z
-        distance[Z] = 1
+        distance[Z : Z + 1] = 1
         is_long, log_distance = distance[VALUE] > 0, _log_abs(distance)
         reach = np.where(is_long, reaches[:, 0], reaches[:, 1])
         return cls(is_long, log_distance, _POWER * (log_distance - reach))
@@ -63,13 +69,18 @@ class Error(NamedTuple):
 
         That is the tail towards the median where ``nearer`` is 1, and the outer one where 0.
         """
-        odds, bend = self.log_odds, PARETO.bend(self.log_odds[VALUE])
-        # With odds u, the outer tail is 1/(1 + u), the inner u/(1 + u) and the density has both.
-        inner, both = np.maximum(event, nearer), 1 + event
-        jet = odds * (inner - both * bend.slope)
-        jet[VALUE] = inner * odds[VALUE] - both * bend.value + event * np.log(_POWER)
-        slopes = jets.gradient(odds)
-        jets.add_outer(jet, slopes, slopes * (-both * bend.curvature))
+        power, bend = self.log_power, PARETO.bend(self.log_power[VALUE])
+        # First as functions of the log power.
+        weight = -_FALL - event
+        value = weight * bend.value + event * (power[VALUE] + np.log(_POWER * _FALL))
+        slope, curvature = weight * bend.slope + event, weight * bend.curvature
+        if (inner := np.flatnonzero(nearer > event)).size:
+            odds, outer_slope = 1 / np.expm1(-value[inner]), slope[inner]
+            value[inner], slope[inner] = -np.log1p(odds), (inner_slope := -odds * outer_slope)
+            curvature[inner] = inner_slope * (outer_slope - inner_slope) - odds * curvature[inner]
+        jet = power * slope
+        jet[VALUE] = value
+        jets.add_outer(jet, slopes := jets.gradient(power), slopes * curvature)
         jet -= event * self.log_distance
         return jet
 
@@ -161,14 +172,16 @@ class GrossErrors(Wrapper):
     ) -> tuple[FloatArray, FloatArray]:
         """Return the chances that a Z between these bounds is too long, and too short."""
         *inner, long, short = values
-        start, end = (self._log_tails(bound, tuple(inner)) for bound in (lower, upper))
-        # Each part's probability is a difference of the tails that are precise on that side.
-        is_low = end[1] < start[0]
-        larger, smaller = np.where(is_low, end[1], start[0]), np.where(is_low, start[1], end[0])
-        parts = np.where(smaller < larger, larger + log1mexp(smaller - larger), -np.inf)
-        if (exact := lower == upper).any():
+        start, exact = self._log_tails(lower, inner), lower == upper
+        parts = start[0]
+        if np.any(~exact & (upper < np.inf)):
+            # Each part's probability is a difference of the tails that are precise on that side.
+            end = self._log_tails(upper, inner)
+            larger, smaller = np.where(end[1] < start[0], [end[1], start[1]], [start[0], end[0]])
+            parts = np.where(smaller < larger, larger + log1mexp(smaller - larger), -np.inf)
+        if exact.any():
             z = np.where(exact, lower, 0)
-            error = Error.at(self.family, z, values)
+            error = Error.at(self.family, z, values, derivatives=False)
             own = error.jet(1.0, 0.0)[VALUE]
             sides = (np.where(side, own, -np.inf) for side in (error.is_long, ~error.is_long))
             parts = np.where(exact, [self.base.log_density(z, *inner), *sides], parts)
@@ -176,17 +189,19 @@ class GrossErrors(Wrapper):
         chances = np.exp(parts - parts.max(axis=0))
         return tuple(chances[1:] / chances.sum(axis=0))
 
-    def _log_tails(self, bound: FloatArray, values: tuple[Real, ...]) -> FloatArray:
+    def _log_tails(self, bound: FloatArray, values: Sequence[Real]) -> FloatArray:
         """Return log S and then log F, each for the sound, too long and too short records."""
         z = np.where(np.isfinite(bound), bound, 0)
-        error = Error.at(self.family, z, values)
-        odds, is_long = error.log_odds[VALUE], error.is_long
-        outer, inner = -PARETO.value(odds), -PARETO.value(-odds)
+        error = Error.at(self.family, z, values, derivatives=False)
+        outer = -_FALL * PARETO.value(error.log_power[VALUE])
+        inner, is_long = log1mexp(outer), error.is_long
         sound = self.base.log_sf(z, *values), self.base.log_cdf(z, *values)
         tails = [
             [sound[0], np.where(is_long, outer, 0), np.where(is_long, -np.inf, inner)],
             [sound[1], np.where(is_long, inner, -np.inf), np.where(is_long, 0, outer)],
         ]
+        if np.isfinite(bound).all():
+            return np.array(tails)
         at_ends = np.log([[bound < 0], [bound > 0]], dtype=float)
         return np.where(np.isfinite(bound), tails, at_ends)
 
