@@ -5,13 +5,12 @@ python benchmarks/validity/run.py grid [--samples 400]
 """
 
 import argparse
+from functools import partial
 from itertools import product
 
-import numpy as np
 import pandas as pd
 import trials
-from joblib import Parallel, delayed
-from tqdm import tqdm
+from figures import in_batches, percent, ratio_of_means, root_mean, show, signed_mean
 from trials import LEVERAGE, T4, Design
 
 SIZES = (30, 100, 200, 1000)
@@ -21,40 +20,11 @@ METHODS = (
     *("weibull", "lomax", "burr", "loglogistic", T4),
 )
 KEYS = list(Design._fields)
-BATCH = 100
 
 
 def simulate(plan, samples, detailed):
-    """Run each design with its methods, on all cores."""
-    batches = [range(at, min(at + BATCH, samples)) for at in range(0, samples, BATCH)]
-    jobs = [delayed(trials.run)(d, b, plan[d], detailed) for d, b in product(plan, batches)]
-    results = Parallel(-1, return_as="generator")(jobs)
-    return pd.concat(tqdm(results, total=len(jobs), disable=None), ignore_index=True)
-
-
-def percent(values):
-    return f"{100 * values.mean():.1f} ± {100 * values.sem():.1f}" if values.count() > 1 else ""
-
-
-def root_mean(squares):
-    root = np.sqrt(squares.mean())
-    return f"{root:.3f} ± {squares.sem() / root / 2:.3f}"
-
-
-def signed_mean(values):
-    return f"{values.mean():z.3f} ± {values.sem():.3f}"
-
-
-def ratio_of_means(top, bottom):
-    """Return a ratio of means over paired samples, and its error by the delta method."""
-    top, bottom = top.align(bottom, join="inner")
-    ratio = top.mean() / bottom.mean()
-    return ratio, (top - ratio * bottom).sem() / bottom.mean()
-
-
-def show(title, table):
-    rows = [list(table.columns), ["---"] * table.shape[1], *table.fillna("").to_numpy()]
-    print(f"\n## {title}\n\n" + "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows))
+    """Run each design with its methods."""
+    return in_batches(partial(trials.run, plan=plan, detailed=detailed), plan, samples)
 
 
 def targets(samples):

@@ -3,12 +3,13 @@
 import io
 import shutil
 import subprocess
-import warnings
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from figures import inside
 
 from arcsurv import ArcSurvError, ArcSurvReg, datasets
 
@@ -18,6 +19,7 @@ SHAPE = 1.5
 # None is the simulator's default, which censors 21% of the rows.
 CENSORING = {"light": None, "heavy": 0.6}
 NEW_ROWS = pd.DataFrame({"x": [0.0, 1.0], "arm": [0, 1]})
+SCALES = np.exp(1 + NEW_ROWS @ SLOPES).to_numpy()
 SURVIVAL_TIME = 3.0
 # Profile intervals cost thirty fits each.
 PROFILED_SAMPLES = 1000
@@ -57,23 +59,18 @@ def slope_record(method, seed, slopes, errors):
     }
 
 
-def inside(intervals, truth):
-    return np.mean(
-        (intervals["lower"].to_numpy() < truth) & (truth < intervals["upper"].to_numpy())
-    )
+def covers_survival(fit):
+    truth = np.exp(-((SURVIVAL_TIME / SCALES) ** SHAPE))
+    return inside(fit.predict_survival(NEW_ROWS, SURVIVAL_TIME), truth)
 
 
 def details(fit, data, seed):
     """Return the tail test, the flags, and the coverage of the other intervals."""
-    scale = np.exp(1 + NEW_ROWS @ SLOPES).to_numpy()
     flagged = fit.outliers()
     record = {
         "rejected": fit.tail_test().pvalue < 0.05,
-        "median": inside(fit.predict_median(NEW_ROWS), scale * np.log(2) ** (1 / SHAPE)),
-        "survival": inside(
-            fit.predict_survival(NEW_ROWS, SURVIVAL_TIME),
-            np.exp(-((SURVIVAL_TIME / scale) ** SHAPE)),
-        ),
+        "median": inside(fit.predict_median(NEW_ROWS), SCALES * np.log(2) ** (1 / SHAPE)),
+        "survival": covers_survival(fit),
         "flagged": flagged["kind"].isin(["too long", "too short"]).any(),
         "found": len(flagged) > 0 and data["contaminated"][flagged.index[0]],
     }
@@ -85,21 +82,16 @@ def details(fit, data, seed):
     return {name: float(value) for name, value in record.items()}
 
 
-def run(design, seeds, methods, detailed):
+def run(design, seeds, plan, detailed):
     """Return one record for each sample and method that gave an answer."""
-    samples = {seed: design.sample(seed) for seed in seeds}
+    samples, methods = {seed: design.sample(seed) for seed in seeds}, plan[design]
     records = t4_records(samples) if T4 in methods else []
-    with warnings.catch_warnings(action="ignore"):
-        for seed, data in samples.items():
-            for method in set(methods) - {T4}:
-                if fit := fit_or_none(data, method):
-                    record = slope_record(
-                        method, seed, fit.params[SLOPES.index], fit.bse[SLOPES.index]
-                    )
-                    records.append(
-                        record
-                        | (details(fit, data, seed) if detailed and method == "aweibull" else {})
-                    )
+    for (seed, data), method in product(samples.items(), set(methods) - {T4}):
+        if fit := fit_or_none(data, method):
+            record = slope_record(method, seed, fit.params[SLOPES.index], fit.bse[SLOPES.index])
+            records.append(record)
+            if detailed and method == "aweibull":
+                record |= details(fit, data, seed)
     return pd.DataFrame(records).assign(**design._asdict())
 
 
