@@ -7,7 +7,7 @@ import numpy as np
 
 from arcsurv.diagnostics.diagnosis import diagnosis
 from arcsurv.diagnostics.medians import crossing_slopes
-from arcsurv.diagnostics.records import CLOSE, Diagnosis
+from arcsurv.diagnostics.records import CLOSE, CURE, VARYING_SHAPE, Contrast, Diagnosis
 from arcsurv.diagnostics.slopes import Slope, compared_slopes
 from arcsurv.diagnostics.standard import standard_fit
 from arcsurv.fitting.fit import Fit
@@ -63,6 +63,24 @@ class Findings:
         has_best = bool(self.diagnosis and self.diagnosis.best)
         return has_best and self.lead in ("irregular", "disputed")
 
+    @property
+    def standard_misleads_on(self) -> Contrast | None:
+        """The contrast on which a clearly worse parent differs most from the best model."""
+        found = self.diagnosis
+        if not found or self.lead not in ("wrong times", "standard fails"):
+            return None
+        contrasts = () if _rests_on_wrong_times(found) else found.contrasts
+        kinds = "conclusion", "size"
+        return next((c for kind in kinds for c in contrasts if c.against_parent == kind), None)
+
+    @property
+    def names_rows(self) -> bool:
+        """Whether some time looks wrong, or some row moves a slope by a standard error."""
+        found = self.diagnosis
+        return bool(
+            found and (found.outliers.too_long or found.outliers.too_short or found.influential)
+        )
+
 
 def findings(analysis: Analysis) -> Findings:
     """Judge the fit, once."""
@@ -83,23 +101,29 @@ def is_outdone(found: Diagnosis) -> bool:
     return found.clearly_better and (found.candidates[0].llf or 0) > (found.own.llf or -np.inf)
 
 
+def _rests_on_wrong_times(found: Diagnosis) -> bool:
+    """Return whether the best model has a cure or a varying shape only because of wrong times."""
+    without = found.without_outliers
+    structure = {CURE, VARYING_SHAPE}.intersection(found.candidates[0].causes)
+    return bool(without and structure.difference(without.causes))
+
+
 def _lead(fit: Fit, found: Diagnosis | None) -> Lead:
     if not fit.is_regular:
         return "irregular"
     if not found or not found.best:
         return "undiagnosed"
-    if is_outdone(found) and found.disputed:
+    if is_outdone(found) and found.disputed and not _rests_on_wrong_times(found):
         return "disputed"
     if found.outliers.too_long or found.outliers.too_short:
         return "wrong times"
     if found.influential:
         return "influential"
-    if is_outdone(found):
-        return "better model"
     if not found.causes:
         return "standard holds"
-    behind = found.parent.criterion
-    return "standard unclear" if behind is not None and behind <= CLOSE else "standard fails"
+    if found.parent.criterion is not None and found.parent.criterion <= CLOSE:
+        return "standard unclear"
+    return "better model" if is_outdone(found) else "standard fails"
 
 
 def _beside_standard(analysis: Analysis) -> tuple[Comparison, tuple[Slope, ...]]:

@@ -5,7 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from arcsurv.diagnostics.findings import NOTICEABLE, Findings, findings
-from arcsurv.diagnostics.records import Contrast, Diagnosis, Estimate
+from arcsurv.diagnostics.records import (
+    CLOSE,
+    CURE,
+    GROSS_ERRORS,
+    VARYING_SHAPE,
+    Contrast,
+    Diagnosis,
+    Estimate,
+)
 from arcsurv.diagnostics.slopes import SIGNIFICANT, Slope
 from arcsurv.errors import advice, counted
 from arcsurv.inference.analysis import Analysis
@@ -23,6 +31,13 @@ from arcsurv.report.numbers import (
     significant,
 )
 
+_CHANGE = {True: "changes a conclusion", False: "changes the size of an effect"}
+_PARTS = {
+    CURE: "A cured fraction",
+    VARYING_SHAPE: "A varying shape",
+    GROSS_ERRORS: "A model with gross errors",
+}
+
 
 class Verdict(NamedTuple):
     """The answer in one line, and the paragraphs that support it."""
@@ -35,7 +50,10 @@ def verdict(analysis: Analysis) -> Verdict:
     """Return the report's opening."""
     found = findings(analysis)
     paragraphs = [_explanation(analysis, found), _rows(analysis, found)]
-    if found.lead in ("wrong times", "influential"):
+    if found.lead == "standard holds":
+        # The headline says the same as its first sentence.
+        del paragraphs[0][0]
+    elif found.lead in ("wrong times", "influential"):
         paragraphs.reverse()
     if not found.is_overruled:
         paragraphs.append(_beside_standard(analysis, found))
@@ -43,30 +61,31 @@ def verdict(analysis: Analysis) -> Verdict:
 
 
 def opening(analysis: Analysis) -> list[str]:
-    """Return what the summary says before its tables: another model's answer, if that is better."""
+    """Return what the summary says before its tables: a better model's answer, and odd rows."""
     found = findings(analysis)
+    rows = [" ".join(_rows(analysis, found))] * found.names_rows
     if not found.is_overruled or not found.diagnosis:
-        return []
+        return rows
     advised = (
-        "The intervals of a model chosen on the same data are optimistic. See "
+        "An association need not be a cause, and the intervals of a model chosen on the same data "
+        "are optimistic. See "
         f"{advice('diagnose()', 'arcsurv diagnose')}, or fit it with:"
     )
-    call = [
-        each for each in said.call_sentences(analysis, found.diagnosis) if isinstance(each, Code)
-    ]
-    return [" ".join([headline(analysis), *_explanation(analysis, found), advised]), *call]
+    call = said.call_sentences(analysis, found.diagnosis)
+    answer = " ".join([headline(analysis), *_explanation(analysis, found), advised])
+    return [answer, *(each for each in call if isinstance(each, Code)), *rows]
 
 
 def closing(analysis: Analysis) -> list[str]:
-    """Return the summary's last paragraphs: on the tail and the slopes, the cause, and the rows."""
+    """Return the summary's last paragraphs: the tail, the slopes, and what is still unsaid."""
     found = findings(analysis)
-    explanation = [] if found.is_overruled else _explanation(analysis, found)
+    rest = [] if found.is_overruled else _explanation(analysis, found)
     if found.lead == "better model":
-        explanation.append(headline(analysis).replace("Another model", "The best model"))
-    if explanation and found.diagnosis and not found.diagnosis.own_is_best:
-        explanation.append(f"See {advice('diagnose()', 'arcsurv diagnose')}.")
-    paragraphs = [tail_and_slopes(analysis), explanation + _rows(analysis, found)]
-    return [" ".join(each) for each in paragraphs if each]
+        rest.append(headline(analysis).replace("Another model", "The best model"))
+    if rest and found.diagnosis and found.diagnosis.causes and not found.diagnosis.own_is_best:
+        rest.append(f"See {advice('diagnose()', 'arcsurv diagnose')}.")
+    rest += [] if found.names_rows else _rows(analysis, found)
+    return [" ".join(each) for each in (tail_and_slopes(analysis), rest) if each]
 
 
 def headline(analysis: Analysis) -> str:
@@ -90,7 +109,7 @@ def headline(analysis: Analysis) -> str:
     if found.lead == "wrong times":
         wrong = diagnosis.outliers.too_long + diagnosis.outliers.too_short
         times = f"{counted(wrong, 'recorded time')} look{'s' * (wrong == 1)} wrong"
-        answer = _standard_answer(found, diagnosis)
+        answer = _standard_answer(found)
         return f"{times}{f', and the {standard} {answer}' * bool(answer)}."
     if found.lead == "influential":
         shift = abs(diagnosis.influential[0].shift)
@@ -102,7 +121,7 @@ def headline(analysis: Analysis) -> str:
     if found.lead == "standard fails":
         if diagnosis.parent.status == "failed":
             return f"The {standard} could not be fitted, but this one could."
-        answer = _standard_answer(found, diagnosis)
+        answer = _standard_answer(found)
         return f"The {standard} fits clearly worse than others{f', and {answer}' * bool(answer)}."
     better = f"{_what_is_new(diagnosis)} the data better than this fit"
     if found.lead == "disputed":
@@ -111,27 +130,22 @@ def headline(analysis: Analysis) -> str:
     return f"{better}{', with much the same effects' * bool(diagnosis.contrasts)}."
 
 
-_CHANGE = {True: "changes a conclusion", False: "changes the size of an effect"}
-
-
 def _what_is_new(diagnosis: Diagnosis) -> str:
-    """Name the part of the best model that the user's lacks, if there is just one."""
-    best, own = diagnosis.candidates[0].options, diagnosis.own.options
-    parts = {
-        "A cured fraction": best.cure_formula and not own.cure_formula,
-        "A varying shape": best.shape_formula and not own.shape_formula,
-        "A model with gross errors": best.gross_errors and not own.gross_errors,
-    }
-    new = [name for name, is_new in parts.items() if is_new]
-    return f"{new[0] if len(new) == 1 else 'Another model'} explains"
+    """Name the one part of the best model that the user's lacks, if it does most of the work."""
+    own, names = diagnosis.own, []
+    ranked = [each for each in diagnosis.candidates if each.status == "ranked"]
+    for cause in (each for each in ranked[0].causes if each in _PARTS and each not in own.causes):
+        behind = min((c.criterion or 0 for c in ranked if cause not in c.causes), default=np.inf)
+        if behind > max(CLOSE, (own.criterion or 0) / 3):
+            names.append(_PARTS[cause])
+    return f"{names[0] if len(names) == 1 else 'Another model'} explains"
 
 
-def _standard_answer(found: Findings, diagnosis: Diagnosis) -> str:
-    """Return how the plain parent's answer differs; nothing if it does not, or is not known."""
-    kinds = {each.against_parent for each in diagnosis.contrasts}
-    if "conclusion" in kinds:
-        return "reaches a different conclusion"
-    return "misjudges the size of an effect" if "size" in kinds else ""
+def _standard_answer(found: Findings) -> str:
+    if not (contrast := found.standard_misleads_on):
+        return ""
+    is_conclusion = contrast.against_parent == "conclusion"
+    return "reaches a different conclusion" if is_conclusion else "gives an effect of another size"
 
 
 def _explanation(analysis: Analysis, found: Findings) -> list[str]:
@@ -139,47 +153,51 @@ def _explanation(analysis: Analysis, found: Findings) -> list[str]:
     if not (diagnosis := found.diagnosis):
         return _without_diagnosis(analysis)
     if not (found.is_overruled and (best := diagnosis.best)):
-        return said.cause_sentences(analysis, diagnosis)
+        # That some times look wrong has been said already.
+        sentences = said.cause_sentences(analysis, diagnosis)[bool(diagnosis.without_outliers) :]
+        contrast = found.standard_misleads_on
+        return sentences + (_dispute(diagnosis, contrast, "the best model") if contrast else [])
     cured = f" (about {percent(best.cure_fraction)} cured)" if best.cure_fraction else ""
     sentences = [f"The best supported model is {said.described(best.options)}{cured}."]
     if diagnosis.disputed:
         first, *others = diagnosis.disputed
-        sentences += _dispute(diagnosis, first)
+        sentences += _dispute(diagnosis, first, "it")
         if columns := list(dict.fromkeys(c.column for c in others if c.column != first.column)):
             sentences.append(f"The best model and this fit also differ on {joined(columns)}.")
     return sentences
 
 
-def _dispute(diagnosis: Diagnosis, contrast: Contrast) -> list[str]:
+def _dispute(diagnosis: Diagnosis, contrast: Contrast, best: str) -> list[str]:
     """Return the best model's answer on one contrast, and then those of the fit and the parent."""
-
-    def effect(value: Estimate, what: str) -> str:
-        sign = np.sign(value.estimate) or 1
-        size, *limits = (
-            points(sign * v, value.se) for v in (value.estimate, value.lower, value.upper)
-        )
-        lower, upper = limits if sign > 0 else limits[::-1]
-        interval = f"95% interval {lower} to {upper}, {p_phrase(value.p)}"
-        if value.p < SIGNIFICANT:
-            verb = "raises" if sign > 0 else "lowers"
-            return f"{verb} {what} by {size} percentage points ({interval})"
-        side = "higher" if sign > 0 else "lower"
-        return f"has no clear effect on {what} ({size} percentage points {side}; {interval})"
-
-    def brief(value: Estimate) -> str:
-        side = "rise" if value.estimate > 0 else "fall"
-        return f"a {side} of {points(abs(value.estimate), value.se)} ({p_phrase(value.p)})"
-
-    clauses = [effect(contrast.best, f"survival to time {amount(diagnosis.time or 0)}")]
+    clauses = [_effect(contrast.best, f"survival to time {amount(diagnosis.time or 0)}")]
     if contrast.cure and contrast.cure.p < SIGNIFICANT:
-        clauses.insert(0, effect(contrast.cure, "the chance of cure"))
-    others = [f"this fit gives {brief(contrast.own)}"] if contrast.own else []
-    if contrast.parent and diagnosis.parent not in (diagnosis.own, diagnosis.best):
-        others.append(f"{said.described(diagnosis.parent.options)} {brief(contrast.parent)}")
+        clauses.insert(0, _effect(contrast.cure, "the chance of cure"))
+    answers = {"this fit": None if diagnosis.own_is_best else contrast.own}
+    if diagnosis.parent not in (diagnosis.own, diagnosis.best):
+        answers[said.described(diagnosis.parent.options)] = contrast.parent
+    others = [
+        f"{name} gives a {'rise' if each.estimate > 0 else 'fall'} of "
+        f"{points(abs(each.estimate), each.se)} ({p_phrase(each.p)})"
+        for name, each in answers.items()
+        if each
+    ]
     return [
-        f"Under it, {said.compared(contrast)} {', and '.join(clauses)}.",
+        f"Under {best}, {said.compared(contrast)} {', and '.join(clauses)}.",
         f"For that survival, {', and '.join(others)}.",
     ]
+
+
+def _effect(value: Estimate, what: str) -> str:
+    sign = np.sign(value.estimate) or 1
+    size, *limits = (points(sign * v, value.se) for v in (value.estimate, value.lower, value.upper))
+    lower, upper = limits if sign > 0 else limits[::-1]
+    interval = f"95% interval {lower} to {upper}, {p_phrase(value.p)}"
+    if value.p < SIGNIFICANT:
+        return (
+            f"{'raises' if sign > 0 else 'lowers'} {what} by {size} percentage points ({interval})"
+        )
+    side = "higher" if sign > 0 else "lower"
+    return f"has no clear effect on {what} ({size} percentage points {side}; {interval})"
 
 
 def _without_diagnosis(analysis: Analysis) -> list[str]:

@@ -31,6 +31,12 @@ def test_demo_shows_the_robust_fit_beside_the_naive_with_the_credit(run):
     assert line.split()[1:] == ["-711.67", "-715.86", "-716.28", "-716.43"]
 
 
+def test_demo_catches_a_mistyped_time(run):
+    first, second = " ".join(run("demo").stdout.split()).split("Now one mistake")
+    assert "labelled" not in first
+    assert re.search(r"of row (\d+) .* far too long \(labelled \1\)", second)
+
+
 def test_json_holds_the_fit_and_its_rivals(run, fitted):
     result = run("fit", "v.csv", FORMULA, "--format", "json")
     figures = strict(result.stdout)
