@@ -10,6 +10,7 @@ import click
 from arcsurv import __version__
 from arcsurv.cli.console import plain_messages
 from arcsurv.cli.demo import demo
+from arcsurv.cli.diagnose import diagnose
 from arcsurv.cli.effect import effect
 from arcsurv.cli.fit import fit
 from arcsurv.cli.predict import predict
@@ -20,6 +21,7 @@ EXAMPLES = """\b
 Examples:
   arcsurv demo
   arcsurv fit trial.csv "time + event ~ age + treat" --save trial.json
+  arcsurv diagnose trial.csv "time + event ~ age + treat"
   arcsurv predict trial.json patients.csv --times 30,180,365
   arcsurv effect trial.json trial.csv --at treat --times 365
 
@@ -42,7 +44,7 @@ class _Program(click.Group):
 @click.group(
     "arcsurv",
     cls=_Program,
-    commands=[demo, fit, predict, effect],
+    commands=[demo, fit, diagnose, predict, effect],
     epilog=EXAMPLES,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -53,6 +53,12 @@ def _starting_values(ctx: click.Context, param: click.Parameter, given: tuple[st
     return {name.strip(): FINITE.convert(number, param, ctx) for name, _, number in named}
 
 
+def require_quoted(formula: str) -> None:
+    """Refuse the extra arguments that the command has let through."""
+    if extra := click.get_current_context().args:
+        raise click.UsageError(_unquoted(formula, extra))
+
+
 def _unquoted(formula: str, extra: list[str]) -> str:
     """Return the message for extra arguments, which are most often an unquoted formula's words."""
     # The shell has put the home folder in place of ~, and the names of files in place of *.
@@ -138,8 +144,7 @@ def fit(
     standard input. FORMULA goes in quotes: "time + event ~ age + treat". A positive coefficient
     means longer survival.
     """
-    if extra := click.get_current_context().args:
-        raise click.UsageError(_unquoted(formula, extra))
+    require_quoted(formula)
     extras = Extras(**{each.name: flags.pop(each.name) for each in fields(Extras)})
     extras.check(format, report is not None)
 

@@ -31,6 +31,13 @@ def fit_result(results: ArcSurvResults, format: str, alpha: float = 0.05) -> str
     return _rendered(results.summary(alpha), format)
 
 
+def diagnosis_result(results: ArcSurvResults, format: str) -> str:
+    """Return the diagnosis, or its record as JSON."""
+    if format == "json":
+        return strict_json.dumps(_findings(results._analysis)["diagnosis"], indent=2)
+    return _rendered(results.diagnose(), format)
+
+
 def prediction_result(title: str, table: pd.DataFrame, format: str) -> str:
     """Return predictions, whose index says what each line is of."""
     if format == "csv":

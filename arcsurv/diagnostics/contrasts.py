@@ -3,7 +3,7 @@
 Coefficients do not compare between, say, a cure model and a Weibull. Marginal survival does.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,6 @@ from arcsurv.diagnostics.residuals import observed_time
 from arcsurv.fitting.fit import Fit
 from arcsurv.formula.design import Design
 from arcsurv.formula.design_spec import DesignSpec
-from arcsurv.formula.table import Table
 from arcsurv.prediction.differences import Comparisons
 from arcsurv.prediction.population import _levels
 
@@ -27,6 +26,7 @@ _NOTICEABLE, _LARGE = 0.5, 1.0
 _SAMPLING_NOISE = 3.0
 # The columns are taken in batches, whose design matrices have about this many cells.
 _MOST_LEVELS, _CELLS_AT_ONCE = 20, 2_000_000
+_MOST_AVERAGED = 2000
 # Whoever has not had the event by this time is cured.
 _NEVER = 1e300
 
@@ -52,20 +52,33 @@ def contrasts(
     sample: Sample, time: float, best: Contender, own: Contender | None, parent: Contender | None
 ) -> list[Contrast]:
     """Return each covariate's effect on survival under the three fits, the most disputed first."""
-    design_spec, weight = best.design_spec, sample.filled(sample.population_weight, 1)
     # A term such as x - x.mean() cannot be set to one value for everyone.
-    if any(each.design_spec.unrepeatable for each in (best, own, parent) if each):
+    if (design_spec := best.design_spec).unrepeatable:
         return []
+    whole, sample = sample, _to_average(sample, best)
+    weight = sample.filled(sample.population_weight, 1)
     batches: list[dict[str, list[Any]]] = [{}]
     for column in _columns(*design_spec.designs.values()):
         if sum(map(len, batches[-1].values())) * sample.covariates.scale.size > _CELLS_AT_ONCE:
             batches.append({})
-        if len(values := _values(design_spec, column, sample.table, weight)) > 1:
+        if len(values := _values(design_spec, column, whole)) > 1 and len(sample):
             batches[-1][column] = values
     found = []
     for at in filter(None, batches):
         found += _of_columns(Comparisons(sample.table, weight, at), at, time, best, own, parent)
     return sorted(found, key=_dispute)
+
+
+def _to_average(sample: Sample, best: Contender) -> Sample:
+    """Return the rows whose survival is determined or, of many, some that are evenly spread."""
+    covariates = best.design_spec.covariates(sample.table)
+    rows = np.flatnonzero(~best.fit.undetermined(covariates))
+    if len(rows) <= _MOST_AVERAGED:
+        return sample.take(rows)
+    rows = rows[np.argsort(best.fit.distributions(covariates).log_scale[rows])]
+    below = np.cumsum(sample.filled(sample.population_weight, 1)[rows])
+    steps = (np.arange(_MOST_AVERAGED) + 0.5) / _MOST_AVERAGED * below[-1]
+    return replace(sample.take(rows[np.searchsorted(below, steps)]), frequency=None, sampling=None)
 
 
 def _of_columns(
@@ -137,9 +150,9 @@ def _agreement(
     return "size" if move >= _LARGE else "agree"
 
 
-def _values(design_spec: DesignSpec, name: str, table: Table, weight: FloatArray) -> list[Any]:
+def _values(design_spec: DesignSpec, name: str, sample: Sample) -> list[Any]:
     """Return a factor's levels with the reference first, or a measurement's quartiles."""
-    column = table.columns[name]
+    column, weight = sample.table.columns[name], sample.filled(sample.population_weight, 1)
     levels = _levels(design_spec, name)
     if levels is None and isinstance(column, pd.Categorical):
         levels = list(column.remove_unused_categories().categories)

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from arcsurv.data.leverage import Leverage
-from arcsurv.data.sample import Sample
 from arcsurv.diagnostics import bounded_sample
 from arcsurv.diagnostics.contrasts import Contender, comparison_time, contrasts
 from arcsurv.diagnostics.gaps import Gaps
@@ -21,7 +20,7 @@ from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.covariance import with_covariance
 from arcsurv.parallel import LocalParts, Part, Parts, counting_passes, one_blas_thread
 
-_MOST_LABELS, _MOST_ADDED, _MOST_AVERAGED = 5, 25, 2000
+_MOST_LABELS, _MOST_ADDED = 5, 25
 
 
 def diagnosis(analysis: Analysis) -> Diagnosis | None:
@@ -161,7 +160,8 @@ class Investigation:
 
     def _contrasts(self) -> tuple[float | None, list[Contrast]]:
         ranking = self.ranking
-        if not ranking.ranked or not self.analysis.design_spec.columns:
+        designs = self.analysis.design_spec.designs.values()
+        if not ranking.ranked or not any(each.factors for each in designs):
             return None, []
         models = ranking.ranked[0].options, ranking.own, ranking.parent
         contenders = {options: self._contender(options) for options in set(models)}
@@ -169,7 +169,7 @@ class Investigation:
         if len(contenders) == 1 or not best:
             return None, []
         time = comparison_time(self.subjects.last)
-        return time, contrasts(self._averaged(), time, best, own, parent)
+        return time, contrasts(self.subjects.first, time, best, own, parent)
 
     def _contender(self, options: ModelOptions) -> Contender | None:
         """Return a model's regular fit, from all the rows wherever that is at hand."""
@@ -188,22 +188,6 @@ class Investigation:
         else:
             return None
         return found if found.fit.is_regular else None
-
-    def _averaged(self) -> Sample:
-        """Return the subjects to average over, as they entered: all, or an even few."""
-        subjects, fitted = self.subjects, self.ranking.ranked[0].analysis
-        first = (
-            subjects.sample if subjects.starts is None else subjects.sample.take(subjects.starts)
-        )
-        if len(first) <= _MOST_AVERAGED or not fitted:
-            return first
-        rows = fitted.rows("A diagnosis").at_hand
-        log_scale = fitted.fit.distributions(rows.covariates).log_scale
-        order = np.argsort(log_scale if subjects.starts is None else log_scale[subjects.starts])
-        weight = np.cumsum(first.filled(first.population_weight, 1)[order])
-        steps = (np.arange(_MOST_AVERAGED // 2) + 0.5) / (_MOST_AVERAGED // 2)
-        chosen = first.take(order[np.searchsorted(weight, steps * weight[-1])])
-        return replace(chosen, frequency=None, sampling=None)
 
 
 def _itself(part: Part) -> Part:

@@ -10,6 +10,9 @@ from arcsurv.inference.analysis import Analysis
 
 # A cured fraction below the first number must rest on at least the second number of subjects.
 _SMALL_CURE, _FEWEST_CURED = 0.1, 4
+# Survival has levelled off if this share of those who outlast the follow-up is cured. Otherwise a
+# cure model may fit well only because it is a flexible curve.
+_PLATEAU = 0.8
 _LIKELY = 0.5
 
 
@@ -35,7 +38,8 @@ def _to_cure(fitted: Analysis, subjects: Subjects, gaps: Gaps) -> tuple[str | No
         is_cured &= (last.upper == np.inf) & ~gaps.apart(last)[0]
         if last.filled(last.frequency, 1)[is_cured].sum() < _FEWEST_CURED:
             return "few cured", check.fraction
-    return None if check.is_determined else "undetermined", check.fraction
+    levels_off = check.fraction > _PLATEAU * (check.fraction + check.still_to_come)
+    return None if check.is_determined and levels_off else "undetermined", check.fraction
 
 
 def _to_errors(fitted: Analysis, subjects: Subjects, gaps: Gaps) -> str | None:

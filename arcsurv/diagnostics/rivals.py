@@ -43,10 +43,19 @@ def with_designs(sample: Sample, own: DesignSpec, other: DesignSpec) -> Sample:
     designs = {
         name: sample.covariates.designs[name]
         if design is own.designs.get(name)
-        else design.matrix(sample.table)
+        else _matrix(design, own.scale, sample)
         for name, design in other.designs.items()
     }
     return replace(sample, covariates=Covariates(designs, sample.covariates.offset))
+
+
+def _matrix(design: Design, scale: Design, sample: Sample) -> FloatArray:
+    """Take the columns that the scale has: in a few rows, x - x.mean() would come out otherwise."""
+    known = dict(zip(scale.names, sample.covariates.scale, strict=True))
+    known["Intercept"] = np.ones(len(sample))
+    if not known.keys() >= set(design.names):
+        known = dict(zip(design.names, design.matrix(sample.table), strict=True)) | known
+    return np.array([known[name] for name in design.names])
 
 
 class Rivals:
@@ -62,13 +71,16 @@ class Rivals:
             for term in scale.terms
             if term.factors
         )
-        singles = [((place,),) for place in sorted({place for term in terms for place in term})]
+        singles = [
+            ((place,),)
+            for place, factor in enumerate(scale.factors)
+            if (place,) in terms or factor.expression.is_row_wise
+        ]
         #: A right side for each covariate alone, and one for all the terms.
         self.covariates = [_right_side(scale, each) for each in singles]
         self.all_terms = _right_side(scale, terms) if terms else None
         self._crossed = {_right_side(scale, each): each for each in [*singles, terms]}
         self._designs: dict[str, Design] = {}
-        self._matrices: dict[str, FloatArray] = {}
         self._prepared = {self._key(self.own): (analysis.design_spec, training)}
 
     def design(self, right_side: str) -> Design:
@@ -83,9 +95,8 @@ class Rivals:
 
     def matrix(self, right_side: str) -> FloatArray:
         """Return the design matrix of one of ``covariates``."""
-        if right_side not in self._matrices:
-            self._matrices[right_side] = self.design(right_side).matrix(self.training.at_hand.table)
-        return self._matrices[right_side]
+        scale = self.analysis.design_spec.scale
+        return _matrix(self.design(right_side), scale, self.training.at_hand)
 
     def model(self, options: ModelOptions) -> Model:
         """Return a model, ready to be fitted."""

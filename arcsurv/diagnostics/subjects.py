@@ -35,6 +35,11 @@ class Subjects:
         """Each subject's last row, which holds its outcome and gives it its label."""
         return self.sample if self.starts is None else self.sample.take(self.ends)
 
+    @property
+    def first(self) -> Sample:
+        """Each subject's first row, with the covariates that it had on entering."""
+        return self.sample if self.starts is None else self.sample.take(self.starts)
+
     def total(self, values: FloatArray) -> FloatArray:
         """Return the sums over each subject's rows, which are the last axis."""
         if self.starts is None or not len(self):

@@ -27,12 +27,12 @@ from arcsurv.inference.analysis import Analysis
 from arcsurv.report.document import Document
 from arcsurv.report.labels import readable
 from arcsurv.report.markup import Code, Grid
+from arcsurv.report.narrative import rows_used
 from arcsurv.report.numbers import decimals_for, fixed, p_phrase
 from arcsurv.report.ranking import names, ranking_frame, ranking_grid, ranking_notes, reason
 
-__all__ = ["DiagnosisDocument", "ranking_grid", "ranking_notes"]
-
 _MOST_NAMED = 3
+_MEANING_OF_CURE = "Cure means here that survival levels off; the data end with the follow-up."
 OPTIMISM = (
     "Intervals and p-values from a model that was chosen on the same data are optimistic: report "
     "the choice, and the model that you planned."
@@ -50,7 +50,7 @@ class DiagnosisDocument(Document):
             )
         self._found, self._best = found, best
         blocks: list[Grid | str | list[str]] = [
-            f"Diagnosis: {' '.join(analysis.spec.formula.split())}",
+            [f"Diagnosis: {' '.join(analysis.spec.formula.split())}", rows_used(analysis)],
             " ".join(cause_sentences(analysis, found)),
             ranking_grid(found) if found.best else "",
             ranking_notes(analysis, found),
@@ -114,7 +114,7 @@ def cause_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
             sentences.append(f"Its special case, {described(best.options)}, is enough.")
     if close := [described(each.options) for each in found.close[:_MOST_NAMED]]:
         sentences.append(f"The data cannot tell it from {', or from '.join(close)}.")
-    return sentences + _set_aside(found)
+    return sentences + _set_aside(found) + [_MEANING_OF_CURE] * (CURE in found.causes)
 
 
 def _set_aside(found: Diagnosis) -> list[str]:
@@ -132,7 +132,7 @@ def _cause(cause: str, best: Candidate) -> str:
     options = best.options
     return {
         GROSS_ERRORS: "gross errors in the recorded times",
-        CURE: f"a cured fraction (about {best.cure_fraction or 0:.0%} never have the event)",
+        CURE: f"a cured fraction (of about {best.cure_fraction or 0:.0%})",
         DISTRIBUTION: "another distribution",
         VARYING_SHAPE: f"a shape that varies with {(options.shape_formula or '').lstrip('~ ')}",
     }[cause]
@@ -141,7 +141,8 @@ def _cause(cause: str, best: Candidate) -> str:
 def conclusion_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
     """Return whether the best model changes a conclusion of the fit, or else of the parent."""
     if not found.contrasts:
-        return []
+        lost = "The models' answers could not be put on one scale, so they are not compared."
+        return [lost] if found.time else []
     with_own = not found.own_is_best and any(each.own for each in found.contrasts)
     pairs = [
         (each, *((each.own, each.against_own) if with_own else (each.parent, each.against_parent)))
@@ -246,10 +247,12 @@ def row_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
         labels = f" (labelled {', '.join(counts.labels)}{more})" * bool(counts.labels)
         sentences.append(
             f"{_joined(parts)}{labels}. Check {'it' if wrong == 1 else 'them'} against the source"
-            + advice("; outliers() has the details.", "; --report lists the worst.")
+            + advice("; outliers() has the details.", "; arcsurv fit --outliers has the details.")
         )
     elif found.best:
-        sentences.append(f"No {noun} has a time too long or too short to be explained.")
+        sentences.append(
+            f"No {noun} has a time that is too long or too short for a plausible model."
+        )
     if counts.unusual:
         remedy = f", which only {option('resist_leverage', True)} discounts"
         sentences.append(

@@ -57,7 +57,7 @@ def test_in_a_browser(tab, tmp_path):
         "comparison",
         "estimates",
         "plots",
-        "suspects",
+        "outliers",
         "data",
         "methods",
     ]
@@ -67,7 +67,7 @@ def test_in_a_browser(tab, tmp_path):
     assert MARKUP in tab.locator("#comparison tbody th").all_inner_texts()
     assert all(MARKUP in tab.inner_text(part) for part in ("#finding", "#methods"))
     assert MARKUP in tab.title()
-    assert tab.locator("#suspects tbody th").first.inner_text() == data.contaminated.idxmax()
+    assert tab.locator("#outliers tbody th").first.inner_text() == data.contaminated.idxmax()
     for width in (320, 1200):
         tab.set_viewport_size({"width": width, "height": 800})
         assert tab.evaluate("document.documentElement.scrollWidth") <= width

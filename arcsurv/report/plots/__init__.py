@@ -9,10 +9,10 @@ from arcsurv.inference.analysis import Analysis
 from arcsurv.report.plots import (
     curves,
     forest,
+    observed,
     probability,
     quantiles,
     standardised,
-    suspects,
     tail_path,
 )
 
@@ -108,8 +108,8 @@ class Plots:
         return quantiles.qq(self._analysis, ax)
 
     def outliers(self, *, ax: Axes | None = None) -> Axes:
-        """Draw each row's time against its typical time, and label the most suspect rows."""
-        return suspects.observed_against_typical(self._analysis, ax)
+        """Draw each row's time against its typical time, and label the worst outliers."""
+        return observed.observed_against_typical(self._analysis, ax)
 
     def nu_path(self, term: str | None = None, *, ax: Axes | None = None) -> Axes:
         """Draw each slope in standard errors as ν falls, or one ``term`` with its interval."""

@@ -1,4 +1,4 @@
-"""Observed against typical times, with the suspect rows labelled."""
+"""Observed against typical times, with the outliers labelled."""
 
 from itertools import product
 from typing import Any
@@ -16,7 +16,7 @@ from arcsurv.errors import counted
 from arcsurv.inference.analysis import Analysis
 from arcsurv.report.plots import canvas
 
-_MOST_ORDINARY, _MOST_SUSPECT, _MOST_LABELS = 1500, 300, 6
+_MOST_ORDINARY, _MOST_MARKED, _MOST_LABELS = 1500, 300, 6
 _LABEL_POINTS = 8
 _STYLES = {
     screening.TOO_LONG: ("^", canvas.COLOURS[1]),
@@ -28,7 +28,7 @@ _STYLES = {
 def observed_against_typical(analysis: Analysis, ax: Axes | None) -> Axes:
     """Draw the rows, mark those that ``outliers()`` lists, and label the worst."""
     sample = analysis.sample("plot.outliers()")
-    suspect, notes = _suspects(analysis)
+    listed, notes = _to_mark(analysis)
     if len(sample) > _MOST_ORDINARY:
         notes.append(f"Grey: a random {_MOST_ORDINARY:,} of {counted(len(sample), 'row')}.")
         sample = sample.take(np.random.default_rng(0).choice(len(sample), _MOST_ORDINARY, False))
@@ -45,9 +45,9 @@ def observed_against_typical(analysis: Analysis, ax: Axes | None) -> Axes:
         if rows.any():
             style = {"marker": "o", "markersize": 3, "markeredgewidth": 0.6, "color": canvas.GREY}
             ordinary.append(_scatter(ax, points[rows], name, markerfacecolor=face, **style))
-    flagged = suspect[["typical", "observed"]].to_numpy()
+    flagged = listed[["typical", "observed"]].to_numpy()
     for kind, (marker, colour) in _STYLES.items():
-        if (rows := (suspect["kind"] == kind).to_numpy()).any():
+        if (rows := (listed["kind"] == kind).to_numpy()).any():
             marked.append(_scatter(ax, flagged[rows], kind, marker=marker, color=colour, ms=6))
 
     _frame(ax, np.vstack([points, flagged]))
@@ -57,16 +57,16 @@ def observed_against_typical(analysis: Analysis, ax: Axes | None) -> Axes:
     canvas.label(ax, f"Typical {time}: the row's fitted median", f"Observed {time}")
     columns = (ordinary, marked) if marked else ([each] for each in ordinary)
     canvas.legend(ax, *columns, title="\n".join(notes) or None)
-    _label_worst(ax, flagged, suspect.index)
+    _label_worst(ax, flagged, listed.index)
     return ax
 
 
-def _suspects(analysis: Analysis) -> tuple[pd.DataFrame, list[str]]:
+def _to_mark(analysis: Analysis) -> tuple[pd.DataFrame, list[str]]:
     """Return the rows to mark, and what a reader must know about them."""
     if not analysis.fit.is_regular:
         none = pd.DataFrame(columns=["kind", "typical", "observed"], dtype=float)
         return none, ["The fit is not regular, so no row is marked."]
-    table = outliers.outliers(analysis, screening.DEFAULT_ALPHA, _MOST_SUSPECT)
+    table = outliers.outliers(analysis, screening.DEFAULT_ALPHA, _MOST_MARKED)
     notes = ["No row is an outlier."] if table.empty else []
     if (found := diagnosis(analysis)) and found.outliers.total > len(table):
         notes.append(f"Marked: the worst {len(table)} of {found.outliers.total:,} outliers.")
