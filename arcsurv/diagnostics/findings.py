@@ -69,7 +69,10 @@ class Findings:
         found = self.diagnosis
         if not found or self.lead not in ("wrong times", "standard fails"):
             return None
-        contrasts = () if _rests_on_wrong_times(found) else found.contrasts
+        if _rests_on_wrong_times(found):
+            return None
+        # Where the fit and the best model differ too, neither is a yardstick.
+        contrasts = [each for each in found.contrasts if each not in found.disputed]
         kinds = "conclusion", "size"
         return next((c for kind in kinds for c in contrasts if c.against_parent == kind), None)
 

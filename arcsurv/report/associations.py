@@ -37,6 +37,8 @@ def associations(analysis: Analysis) -> tuple[list[Association], str]:
             "These are the best model's answers, in percentage points, averaged over the subjects' "
             "other variables. A measurement is compared at two of its quantiles."
         )
+        if diagnosis.candidates[0].cure_fraction:
+            note += " “Cured” means only that survival levels off within the follow-up."
     elif analysis.fit.is_regular:
         every = _of_times(analysis) + _of_cure(analysis)
         every += [_of_medians(analysis, each) for each in median_ratios(analysis)]

@@ -10,13 +10,13 @@ from arcsurv.diagnostics.findings import findings, is_outdone
 from arcsurv.diagnostics.fit_warnings import fit_warnings
 from arcsurv.diagnostics.outliers import outliers
 from arcsurv.diagnostics.screening import DEFAULT_ALPHA
-from arcsurv.errors import ArcSurvError
+from arcsurv.errors import ArcSurvError, counted
 from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.parameters import parameter_table
 from arcsurv.io.atomic import write_atomically
 from arcsurv.report import narrative, notes, summary, tables
 from arcsurv.report.associations import associations
-from arcsurv.report.diagnosis import call_sentences, contrast_grid, row_sentences
+from arcsurv.report.diagnosis import call_sentences, contrast_grid
 from arcsurv.report.figures import disputed_term, images
 from arcsurv.report.labels import readable
 from arcsurv.report.markup import Code, Grid, printable
@@ -108,12 +108,14 @@ def _diagnosis(analysis: Analysis) -> dict[str, Any] | None:
 
 
 def _outliers(analysis: Analysis) -> dict[str, Any] | None:
-    """Return the sentences on the outlying and influential rows, and the table of outliers."""
+    """Return the number of outliers and their table, if there are any."""
     found = findings(analysis).diagnosis
-    if not found or not (sentences := row_sentences(analysis, found)):
+    if not found or not (count := found.outliers.total):
         return None
-    if not (count := found.outliers.total):
-        return {"sentences": sentences, "grid": None}
+    noun = "subject" if found.outliers.is_split else "row"
+    sentences = [
+        f"A time or a covariate is far from all that is expected in {counted(count, noun)}."
+    ]
     try:
         table = outliers(analysis, DEFAULT_ALPHA, MOST_OUTLIERS)
     except ArcSurvError as error:

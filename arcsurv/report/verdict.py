@@ -155,8 +155,14 @@ def _explanation(analysis: Analysis, found: Findings) -> list[str]:
     if not (found.is_overruled and (best := diagnosis.best)):
         # That some times look wrong has been said already.
         sentences = said.cause_sentences(analysis, diagnosis)[bool(diagnosis.without_outliers) :]
-        contrast = found.standard_misleads_on
-        return sentences + (_dispute(diagnosis, contrast, "the best model") if contrast else [])
+        if contrast := found.standard_misleads_on:
+            sentences += _dispute(diagnosis, contrast, "the best model")
+        if columns := list(dict.fromkeys(each.column for each in diagnosis.disputed)):
+            sentences.append(
+                f"The effect of {joined(columns)} depends on the choice between the best model "
+                "and this fit, which the data do not settle."
+            )
+        return sentences
     cured = f" (about {percent(best.cure_fraction)} cured)" if best.cure_fraction else ""
     sentences = [f"The best supported model is {said.described(best.options)}{cured}."]
     if diagnosis.disputed:

@@ -107,7 +107,9 @@ def disputed(analysis: Analysis, best: Analysis, by: Any, ax: Axes | None) -> Ax
         for place, (model, rows) in enumerate(zip(models, [cohort, *others], strict=True)):
             fitted = _fitted_survival(cohort.window, model.fit, rows.sample, grid)
             ax.plot(grid, fitted, **line_style(cohort.colour, place, several))
-    ax.set_ylim(0, 1.02)
+    # Where events are rare, the whole axis would hide the difference.
+    lowest = ax.dataLim.y0
+    ax.set_ylim(max(1 - 1.3 * (1 - lowest), 0), 1 + 0.02 * (1 - lowest))
     clock.mark(ax, analysis, "Survival probability" + _condition(cohorts))
     observed = canvas.key(estimator_name(cohorts), color=canvas.INK, **_OBSERVED)
     names = zip(models, ("the best model", "this fit"), strict=False)
