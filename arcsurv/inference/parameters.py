@@ -11,7 +11,7 @@ from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.intervals import nu_interval
 from arcsurv.inference.wald import COLUMNS, coefficient_table
 
-_WITH_LIMITS = ["estimate", "lower", "upper"]
+_WITH_LIMITS = [COLUMNS.index(name) for name in ("estimate", "lower", "upper")]
 
 
 def has_nu_interval(analysis: Analysis) -> bool:
@@ -44,19 +44,20 @@ def _rows(fit: Fit, name: str, alpha: float) -> pd.DataFrame:
     if name in fit.interior.fixed and not regressed:
         return pd.DataFrame([[fit.value(name), *[np.nan] * 4]], [label], COLUMNS)
     table = coefficient_table(fit, alpha, name)
-    linked = table[_WITH_LIMITS].to_numpy()
+    cells, columns, labels = table.to_numpy(copy=True), COLUMNS, list(table.index)
+    linked = cells[:, _WITH_LIMITS]
     with np.errstate(over="ignore"):
         if regressed and parameter.ratio:
-            table[[parameter.ratio + end for end in ("", "_lower", "_upper")]] = np.exp(linked)
+            cells = np.hstack([cells, np.exp(linked)])
+            columns = [*COLUMNS, *(parameter.ratio + end for end in ("", "_lower", "_upper"))]
         else:
-            table[_WITH_LIMITS] = parameter.link.inverse(linked)
-            table["se"] *= parameter.link.slope(linked[:, 0])
+            cells[:, _WITH_LIMITS] = parameter.link.inverse(linked)
+            cells[:, COLUMNS.index("se")] *= parameter.link.slope(linked[:, 0])
             # Its p would be for an arbitrary value, not for the limiting case.
-            table["p"] *= np.nan if parameter.boundaries else 1
-    if name == "scale":
-        return table
-    labels = [own_label(f"{name}: {each}", fit.names) for each in table.index]
-    return table.set_axis(labels if regressed else [label])
+            cells[:, COLUMNS.index("p")] *= np.nan if parameter.boundaries else 1
+    if name != "scale":
+        labels = [own_label(f"{name}: {x}", fit.names) for x in labels] if regressed else [label]
+    return pd.DataFrame(cells, labels, columns)
 
 
 def parameter_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:

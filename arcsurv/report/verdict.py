@@ -183,7 +183,7 @@ def _dispute(diagnosis: Diagnosis, contrast: Contrast, best: str) -> list[str]:
         answers[said.described(diagnosis.parent.options)] = contrast.parent
     others = [
         f"{name} gives a {'rise' if each.estimate > 0 else 'fall'} of "
-        f"{points(abs(each.estimate), each.se)} ({p_phrase(each.p)})"
+        f"{points(abs(each.estimate), contrast.best.se)} ({p_phrase(each.p)})"
         for name, each in answers.items()
         if each
     ]
