@@ -251,7 +251,7 @@ def row_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
         )
     elif found.best:
         sentences.append(
-            f"No {noun} has a time that is too long or too short for a plausible model."
+            f"No {noun} has a time too long or too short for a plausible model."
         )
     if counts.unusual:
         remedy = f", which only {option('resist_leverage', True)} discounts"
