@@ -104,6 +104,22 @@ class Leverage:
         scores = self._scores(table)
         return np.einsum("ij,ij->j", scores, self.precision @ scores)
 
+    def distances_beyond(self, table: Table, limit: float) -> FloatArray:
+        """Return the squared distances that are above a limit, and 0 for the other rows."""
+        # A score's square is at most that of the straight-line score, plus the decile's.
+        bound = np.full(len(table), len(self.scales) * _DECILE**2)
+        for scale in self.scales:
+            line = _values(scale.factor, table) - scale.median
+            line *= _DECILE / min(scale.below, scale.above)
+            bound += np.square(line, out=line)
+        rows = np.flatnonzero(bound * np.linalg.eigvalsh(self.precision)[-1] > limit)
+        distances = np.zeros(len(table))
+        if len(rows) and all(scale.factor.expression.is_row_wise for scale in self.scales):
+            distances[rows] = self.squared_distances(table[rows])
+        elif len(rows):
+            distances = self.squared_distances(table)
+        return np.where(distances > limit, distances, 0)
+
     def weights(self, table: Table) -> FloatArray:
         """Return 1 up to the 99% cut-off, falling smoothly to 0 at twice that distance."""
         if not self.scales or not len(table):

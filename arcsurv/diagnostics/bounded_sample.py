@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from arcsurv.arrays import FloatArray
 from arcsurv.data.sample import Sample
 from arcsurv.diagnostics.residuals import observed_time
 from arcsurv.diagnostics.subjects import Subjects
@@ -17,15 +18,21 @@ from arcsurv.parallel import Parts
 MOST_ROWS, SAMPLE_ROWS = 20_000, 10_000
 
 
-def bounded_sample(parts: Parts[Subjects], fit: Fit, rows: int, events: int) -> Sample:
+def bounded_sample(
+    parts: Parts[Subjects], whole: Subjects | None, fit: Fit, rows: int, events: int
+) -> Sample:
     """Return a systematic sample in the order of the residuals, weighted to stand for all.
 
     Such a sample covers both tails evenly, and does not depend on the order of the rows.
+    ``whole`` holds all the parts, if they are in memory; otherwise each is sampled on its own.
     """
     # Events carry most of the information, so rare ones get up to half of the sample.
     wanted = max(SAMPLE_ROWS * events / rows, min(events, SAMPLE_ROWS / 2))
     shares = wanted / events, (SAMPLE_ROWS - wanted) / max(rows - events, 1)
-    return joined(parts.map(partial(_drawn, fit, shares)))
+    if whole is None:
+        return joined(parts.map(partial(_from_part, fit, shares)))
+    residual = np.concatenate(parts.map(partial(_residuals, fit)))
+    return _drawn(whole.sample, residual, shares, start=0.5)
 
 
 def with_rows_added(sample: Sample, others: Sample) -> Sample:
@@ -49,27 +56,30 @@ def joined(pieces: list[Sample]) -> Sample:
     return replace(whole, table=Table(columns, whole.table.labels))
 
 
-def _drawn(fit: Fit, shares: tuple[float, float], subjects: Subjects) -> Sample:
-    sample, chosen, factors = subjects.sample, [], []
+def _residuals(fit: Fit, subjects: Subjects) -> FloatArray:
     with np.errstate(all="ignore"):
-        log_scale = np.nan_to_num(fit.distributions(sample.covariates).log_scale)
-        residual = np.log(observed_time(sample)) - log_scale
-    is_event = sample.upper < np.inf
+        log_scale = fit.distributions(subjects.sample.covariates).log_scale
+        return np.log(observed_time(subjects.sample)) - np.nan_to_num(log_scale)
+
+
+def _from_part(fit: Fit, shares: tuple[float, float], subjects: Subjects) -> Sample:
+    residual = _residuals(fit, subjects)
+    # The parts start at points that are as good as random, lest they all miss the same tails.
+    start = 1e3 * residual[np.isfinite(residual)].sum() % 1 * 0.999
+    return _drawn(subjects.sample, residual, shares, start)
+
+
+def _drawn(
+    sample: Sample, residual: FloatArray, shares: tuple[float, float], start: float
+) -> Sample:
+    is_event, chosen, factors = sample.upper < np.inf, [], []
     for group, share in zip((is_event, ~is_event), shares, strict=True):
         rows = np.flatnonzero(group)
-        size = min(len(rows), int(np.ceil(share * len(rows))))
+        size = min(len(rows), int(np.ceil(share * len(rows) - 1e-6)))
         step = len(rows) / max(size, 1)
-        # Parts of a table start at different points, lest they all miss the same tail.
-        start = 0.5 if size > SAMPLE_ROWS / 10 else _start(residual[rows])
         ranks = ((np.arange(size) + start) * step).astype(int)
         chosen.append(rows[np.argsort(residual[rows])[ranks]])
         factors.append(np.full(size, step))
     drawn = sample.take(np.concatenate(chosen))
     weight = drawn.filled(drawn.population_weight, 1) * np.concatenate(factors)
     return replace(drawn, frequency=None, sampling=weight)
-
-
-def _start(residuals: np.ndarray) -> float:
-    """Return a number between 0 and 1 that is as good as random, but fixed by the rows."""
-    finite = residuals[np.isfinite(residuals)]
-    return float(1e3 * finite.sum() % 1) * 0.999

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from arcsurv.data.leverage import Leverage
-from arcsurv.diagnostics import bounded_sample
+from arcsurv.diagnostics.bounded_sample import MOST_ROWS, bounded_sample, joined, with_rows_added
 from arcsurv.diagnostics.contrasts import Contender, comparison_time, contrasts
 from arcsurv.diagnostics.gaps import Gaps
 from arcsurv.diagnostics.influential import influential
@@ -14,11 +14,11 @@ from arcsurv.diagnostics.ranking import Ranking
 from arcsurv.diagnostics.records import Candidate, Contrast, Diagnosis, ModelOptions, Outliers
 from arcsurv.diagnostics.rivals import Rivals
 from arcsurv.diagnostics.screening import DEFAULT_ALPHA, Flagged, Judge, Screen
-from arcsurv.diagnostics.subjects import Subjects, subjects_of
+from arcsurv.diagnostics.subjects import Subjects, in_parts, subjects_of
 from arcsurv.errors import ArcSurvError
 from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.covariance import with_covariance
-from arcsurv.parallel import LocalParts, Part, Parts, counting_passes, one_blas_thread
+from arcsurv.parallel import LocalParts, Part, counting_passes, one_blas_thread
 
 _MOST_LABELS, _MOST_ADDED = 5, 25
 
@@ -52,34 +52,27 @@ class Investigation:
     """The rival models fitted to the subjects, or to a sample, and the screen of them all."""
 
     def __init__(self, analysis: Analysis) -> None:
-        self.analysis, self.training = analysis, analysis.rows("A diagnosis")
-        training = self.training
-        self.parts: Parts[Subjects] = (
-            LocalParts([subjects_of(training.at_hand)])
-            if training.in_memory
-            else training.samples.transformed(subjects_of)
-        )
-        sizes = np.sum(self.parts.map(_sizes), axis=0)
-        rows, events, self.count, self.is_split = (
-            int(sizes[0]),
-            int(sizes[1]),
-            sizes[2],
-            sizes[3] > 0,
-        )
-        self.gaps, self.is_sampled = Gaps.find(self.parts), rows > bounded_sample.MOST_ROWS
+        self.analysis = analysis
+        self.training = training = analysis.rows("A diagnosis")
+        whole = subjects_of(training.at_hand) if training.in_memory else None
+        self.parts = training.samples.transformed(subjects_of) if whole is None else in_parts(whole)
+        rows, events, self.count, split = np.sum(self.parts.map(_sizes), axis=0)
+        self.gaps, self.is_split = Gaps.find(self.parts), bool(split)
+        self.is_sampled = bool(rows > MOST_ROWS)
         if self.is_sampled:
-            subjects = Subjects(
-                bounded_sample.bounded_sample(self.parts, analysis.fit, rows, events)
-            )
-        elif training.in_memory:
-            subjects = self.parts.map(_itself)[0]
+            subjects = Subjects(bounded_sample(self.parts, whole, analysis.fit, rows, events))
+        elif whole is None:
+            subjects = subjects_of(joined(training.samples.map(_itself)))
+            # A subject's rows may lie in several partitions, and have only now come together.
+            self.parts, self.is_split = in_parts(subjects), subjects.is_split
+            self.gaps, self.count = Gaps.find(self.parts), _sizes(subjects)[2]
         else:
-            subjects = subjects_of(bounded_sample.joined(training.samples.map(_itself)))
+            subjects = whole
         self._examine(subjects)
         wrong, best = self.flagged.wrong_times, self.ranking.ranked[:1]
         if self.is_sampled and len(wrong) and best and not best[0].options.gross_errors:
             # A few wrong times among many rows escape the sample, but not the screen.
-            self._examine(Subjects(bounded_sample.with_rows_added(subjects.sample, wrong)))
+            self._examine(Subjects(with_rows_added(subjects.sample, wrong)))
 
     def _examine(self, subjects: Subjects) -> None:
         analysis, training = self.analysis, self.training
@@ -137,7 +130,7 @@ class Investigation:
             places[ranking.parent],
             time,
             tuple(compared),
-            Outliers(too_long, too_short, unusual, float(self.count), bool(self.is_split), labels),
+            Outliers(too_long, too_short, unusual, float(self.count), self.is_split, labels),
             tuple(influential(self.analysis, self.parts, named)),
             len(self.subjects) if self.is_sampled else None,
             ranking.criterion.design_effect if has_design else None,

@@ -15,7 +15,7 @@ from arcsurv.diagnostics.influential import slope_map, slopes
 from arcsurv.diagnostics.residuals import observed_time
 from arcsurv.diagnostics.rivals import with_designs
 from arcsurv.diagnostics.screening import KINDS, Flagged, Judge, Screen
-from arcsurv.diagnostics.subjects import Subjects
+from arcsurv.diagnostics.subjects import WHOLE_UP_TO_ROWS, Subjects, in_parts
 from arcsurv.errors import ArcSurvError
 from arcsurv.families.special import LOG_2
 from arcsurv.fitting.blocks import make_blocks
@@ -31,7 +31,7 @@ from arcsurv.parallel import LocalParts, Parts, counting_passes, one_blas_thread
 #: A Dask fit lists no more rows than this unless it is asked to.
 DISTRIBUTED_TOP = 1000
 # The first rows of a list are refitted without; the rest get the one-step approximation.
-_REFITTED, _REFIT_UP_TO_ROWS = 20, 100_000
+_REFITTED = 20
 
 
 def outliers(
@@ -88,7 +88,7 @@ def _against_parent(analysis: Analysis, training: TrainingData) -> tuple[Screen,
     count = max(analysis.spec.row_counts.subjects, analysis.spec.row_counts.used)
     screen = Screen(design_spec, [Judge(analysis.fit, design_spec)], None, Gaps(), leverage, count)
     if training.in_memory:
-        return screen, LocalParts([Subjects(training.at_hand)])
+        return screen, in_parts(Subjects(training.at_hand))
     return screen, training.samples.transformed(Subjects)
 
 
@@ -104,7 +104,7 @@ def _pulls_on_parent(
         return np.full(count, np.nan), np.repeat(names[:1], count)
     scores = flagged.subjects.total(parent.scores(flagged.subjects.sample))
     moves = np.linalg.solve(parent.information, scores)
-    if training.in_memory and len(training.at_hand) <= _REFIT_UP_TO_ROWS:
+    if training.in_memory and len(training.at_hand) <= WHOLE_UP_TO_ROWS:
         # One step greatly understates the pull of a gross outlier, which hides behind its effect.
         likelihood = likelihood_of(parent.interior, training)
         for column, place in enumerate(flagged.places[:_REFITTED]):

@@ -95,7 +95,8 @@ class Ranking:
         for choices in (guarded, [self.parent]):
             found = [self._fits[each] for each in choices if each in self._fits]
             if found := [each for each in found if each.fit.is_regular]:
-                return found
+                # Two that ended at the parent itself are one.
+                return list({round(each.fit.llf, 6): each for each in found}.values())
         return []
 
     @property

@@ -113,10 +113,12 @@ class Screen:
                 )
         log_p, kinds = tails.min(axis=0), np.where(tails[0] < tails[1], _LONG, _SHORT)
         if self.leverage.scales and len(subjects):
-            distances = self.leverage.squared_distances(subjects.sample.table)
+            distances = self.leverage.distances_beyond(
+                subjects.sample.table, 4 * self.leverage.cut_off
+            )
             if subjects.starts is not None:
                 distances = np.maximum.reduceat(distances, subjects.starts)
-            far = np.flatnonzero(distances > 4 * self.leverage.cut_off)
+            far = np.flatnonzero(distances)
             with np.errstate(divide="ignore"):
                 chance = special.chdtrc(len(self.leverage.scales), distances[far])
                 log_far = np.log(self.count * chance)

@@ -8,6 +8,10 @@ import pandas as pd
 
 from arcsurv.arrays import BoolArray, FloatArray, IntArray
 from arcsurv.data.sample import Sample
+from arcsurv.fitting.blocks import BLOCK_ROWS
+from arcsurv.parallel import LocalParts, Parts
+
+WHOLE_UP_TO_ROWS = 100_000
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,14 @@ class Subjects:
     def without(self, place: int) -> Sample:
         """Return the rows of all the other subjects."""
         return self.take(np.delete(np.arange(len(self)), place)).sample
+
+
+def in_parts(subjects: Subjects) -> Parts[Subjects]:
+    """Return subjects in memory as parts. Few enough to refit without one of them stay whole."""
+    if len(subjects.sample) <= WHOLE_UP_TO_ROWS:
+        return LocalParts([subjects])
+    starts = range(0, len(subjects), BLOCK_ROWS)
+    return LocalParts([subjects.part(start, start + BLOCK_ROWS) for start in starts])
 
 
 def subjects_of(sample: Sample) -> Subjects:

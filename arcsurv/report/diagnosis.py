@@ -250,9 +250,7 @@ def row_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
             + advice("; outliers() has the details.", "; arcsurv fit --outliers has the details.")
         )
     elif found.best:
-        sentences.append(
-            f"No {noun} has a time too long or too short for a plausible model."
-        )
+        sentences.append(f"No {noun} has a time too long or too short for a plausible model.")
     if counts.unusual:
         remedy = f", which only {option('resist_leverage', True)} discounts"
         sentences.append(
