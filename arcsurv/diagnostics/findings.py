@@ -25,6 +25,7 @@ Lead = Literal[
     "disputed",
     "wrong times",
     "influential",
+    "leverage",
     "better model",
     "standard fails",
     "standard unclear",
@@ -91,7 +92,7 @@ def findings(analysis: Analysis) -> Findings:
         found, (comparison, slopes) = diagnosis(analysis), _beside_standard(analysis)
         tested = has_nu_interval(analysis) and _parent(analysis).status.cause != "failed"
         tail_p = tail_test(analysis).pvalue if tested else None
-        analysis.findings = Findings(_lead(analysis.fit, found), comparison, slopes, tail_p, found)
+        analysis.findings = Findings(_lead(analysis, found), comparison, slopes, tail_p, found)
     return analysis.findings
 
 
@@ -111,8 +112,16 @@ def _rests_on_wrong_times(found: Diagnosis) -> bool:
     return bool(without and structure.difference(without.causes))
 
 
-def _lead(fit: Fit, found: Diagnosis | None) -> Lead:
-    if not fit.is_regular:
+def _leverage_matters(analysis: Analysis) -> bool:
+    """Return whether the leverage weights alone move a slope of the parent a long way."""
+    if not analysis.spec.row_counts.discounted or not (standard := standard_fit(analysis)):
+        return False
+    slopes = compared_slopes(analysis.comparator(analysis.parent_name), standard)
+    return any(each.move >= LARGE for each in slopes)
+
+
+def _lead(analysis: Analysis, found: Diagnosis | None) -> Lead:
+    if not analysis.fit.is_regular:
         return "irregular"
     if not found or not found.best:
         return "undiagnosed"
@@ -122,6 +131,8 @@ def _lead(fit: Fit, found: Diagnosis | None) -> Lead:
         return "wrong times"
     if found.influential:
         return "influential"
+    if _leverage_matters(analysis):
+        return "leverage"
     if not found.causes:
         return "standard holds"
     if found.parent.criterion is not None and found.parent.criterion <= CLOSE:

@@ -3,6 +3,7 @@
 from arcsurv import __version__
 from arcsurv.diagnostics.diagnosis import diagnosis
 from arcsurv.diagnostics.findings import is_outdone
+from arcsurv.diagnostics.medians import median_ratios
 from arcsurv.errors import counted
 from arcsurv.families import family_named
 from arcsurv.families.tails import ARCSINH
@@ -10,8 +11,8 @@ from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.parameters import has_nu_interval
 from arcsurv.report.diagnosis import described
 from arcsurv.report.labels import readable_labels
-from arcsurv.report.numbers import nonzero
-from arcsurv.wrappers.gross_errors import CAP
+from arcsurv.report.numbers import nonzero, percent
+from arcsurv.wrappers.gross_errors import CAP, LONG, SHORT
 
 _BAKER = (
     "Baker RD (2014). Application of some new heavy-tailed survival distributions. arXiv:1412.0952."
@@ -98,12 +99,17 @@ def _mixtures(analysis: Analysis) -> list[str]:
             f"A fraction of the subjects, {odds}, was assumed never to have the event; the "
             "distribution describes the times of the others."
         )
+        if "cure" in analysis.fit.boundary:
+            sentences.append("Its estimate was 0, which gave the same fit as no cure.")
     if analysis.spec.gross_errors:
         sentences.append(
             "The likelihood was a mixture in which two estimated shares of the recorded times, "
             f"each at most {CAP:.0%}, were far too long and far too short; the other parameters "
             "describe the sound records."
         )
+        if analysis.fit.is_regular:
+            shares = (percent(analysis.fit.value(each.name)) for each in (LONG, SHORT))
+            sentences.append(f"Those shares were estimated at {' and '.join(shares)}.")
     return sentences
 
 
@@ -166,7 +172,8 @@ def _inference(analysis: Analysis) -> list[str]:
         f"Parameters were estimated by maximum {criterion}, with standard errors from {errors}.",
     ]
     ratios = ["time ratios"] * bool(_terms(analysis, "scale"))
-    ratios += ["odds ratios of cure"] * bool(_terms(analysis, "cure"))
+    ratios += ["ratios of medians"] * bool(median_ratios(analysis))
+    ratios += ["odds ratios of cure"] * ("cure" in fit.interior.bases)
     sentences.append(
         f"Effects are reported as {joined(ratios)}, with 95% Wald confidence intervals."
         if ratios
@@ -187,11 +194,11 @@ def _checks(analysis: Analysis) -> list[str]:
     fitted = sum(each.status != "skipped" for each in found.candidates)
     rows = f"a sample of {found.sampled:,} rows" if found.sampled else "the same data"
     effect = ", with the deviance divided by a design effect" * (found.design_effect is not None)
-    result = "none was clearly better than this one"
+    result = "none was clearly better than the model above"
     if not analysis.fit.is_regular:
         result = f"{described(found.best.options)} was the best supported"
     elif is_outdone(found):
-        result = f"{described(found.best.options)} was clearly better than this one"
+        result = f"{described(found.best.options)} was clearly better than the model above"
     return [
         f"As a check, {fitted} models were fitted to {rows} and ranked by the corrected Akaike "
         f"criterion plus a charge for each departure from {described(found.parent.options)}"

@@ -53,9 +53,8 @@ def _ratios(analysis: Analysis) -> list[str]:
     crossing = in_scale_and_shape(design_spec)
     if has_slopes(fit) and crossing:
         sentences.append(
-            f"The shape varies with {joined(crossing)}, so the survival curves can cross, and a "
-            f"time ratio of {'it' if len(crossing) == 1 else 'these'} does not say who lives "
-            "longer."
+            f"The shape varies with {joined(crossing)}, so the survival curves can cross, and "
+            f"the time ratios of {joined(crossing)} do not say who lives longer."
         )
     elif has_slopes(fit) and not has_cured(fit):
         sentences.append("A time ratio above 1 means longer survival.")
@@ -101,8 +100,8 @@ def cured_fraction(analysis: Analysis) -> str:
         return "The cured fraction is estimated at 0, so the fit is the same as one without cure."
     check = own_cure_check(analysis)
     return (
-        f"An estimated {percent(check.fraction)} (SE {percent(check.se)}) are cured: they never "
-        "have the event, so the mean time is infinite."
+        f"The fit takes {percent(check.fraction)} (SE {percent(check.se)}) to be cured, never to "
+        "have the event, so its mean time is infinite."
     )
 
 
@@ -174,7 +173,7 @@ def comparison_notes(analysis: Analysis, fits: dict[str, Fit]) -> list[str]:
     else:
         sentences.append("Intercepts and shapes do not compare across families.")
     if spec.cure_formula is not None:
-        sentences.append("Every model here has a cured fraction.")
+        sentences.append("Every model here allows for a cured fraction.")
     if spec.resist_leverage:
         sentences.append("A star marks the fits that discount unusual covariates.")
     failures = [

@@ -103,10 +103,16 @@ def _groups(analysis: Analysis) -> Covariates | None:
     return Covariates({"scale": np.eye(len(basis.names))})
 
 
-def _lives(fit: Fit, groups: Covariates) -> FloatArray:
+def _lives_shown(analysis: Analysis) -> dict[str, float]:
+    """With a cured fraction, the characteristic life is no longer the time scale."""
+    return dict(list(_LIVES.items())[: 3 if analysis.spec.cure_formula is None else 2])
+
+
+def _lives(analysis: Analysis, fit: Fit, groups: Covariates) -> FloatArray:
+    shares = np.array([[*_lives_shown(analysis).values()]])
     fitted = fit.distributions(groups).take(np.s_[:, None])
     with np.errstate(all="ignore"):
-        return np.exp(fitted.log_quantile(np.log1p(-np.array([list(_LIVES.values())]))))
+        return np.exp(fitted.log_quantile(np.log1p(-shares)))
 
 
 def _life_titles(analysis: Analysis) -> list[str]:
@@ -114,14 +120,14 @@ def _life_titles(analysis: Analysis) -> list[str]:
     return [
         life if len(groups) == 1 else f"{life} ({names.get(group, group)})"
         for group in groups
-        for life in _LIVES
+        for life in _lives_shown(analysis)
     ]
 
 
 def _life_rows(analysis: Analysis, alpha: float) -> list[list[str]]:
     if (groups := _groups(analysis)) is None:
         return []
-    shares, cut_off = np.array(list(_LIVES.values())), normal_quantile(alpha)
+    shares, cut_off = np.array([*_lives_shown(analysis).values()]), normal_quantile(alpha)
     cells = predict_cells(analysis.fit, quantities.quantile, groups, shares, np.float64(0), cut_off)
     cells[analysis.fit.undetermined(groups)] = np.nan
     return [
@@ -165,7 +171,9 @@ def comparison_grid(analysis: Analysis, fits: dict[str, Fit]) -> Grid:
     ]
     if (groups := _groups(analysis)) is not None:
         lost = analysis.fit.undetermined(groups)[:, None]
-        figures = np.transpose([np.where(lost, np.nan, _lives(f, groups)).ravel() for f in every])
+        figures = np.transpose(
+            [np.where(lost, np.nan, _lives(analysis, f, groups)).ravel() for f in every]
+        )
         for title, values in zip(_life_titles(analysis), figures, strict=True):
             rows.append([title, *map(significant, values)])
     # A likelihood under other weights is on another scale.

@@ -50,13 +50,15 @@ def verdict(analysis: Analysis) -> Verdict:
     """Return the report's opening."""
     found = findings(analysis)
     paragraphs = [_explanation(analysis, found), _rows(analysis, found)]
+    if found.diagnosis and (contrast := found.standard_misleads_on):
+        paragraphs[0] += _dispute(found.diagnosis, contrast, "the best model")
     if found.lead == "standard holds":
         # The headline says the same as its first sentence.
         del paragraphs[0][0]
     elif found.lead in ("wrong times", "influential"):
         paragraphs.reverse()
     if not found.is_overruled:
-        paragraphs.append(_beside_standard(analysis, found))
+        paragraphs.insert(0 if found.lead == "leverage" else 2, _beside_standard(analysis, found))
     return Verdict(headline(analysis), [" ".join(each) for each in paragraphs if each])
 
 
@@ -81,7 +83,7 @@ def closing(analysis: Analysis) -> list[str]:
     found = findings(analysis)
     rest = [] if found.is_overruled else _explanation(analysis, found)
     if found.lead == "better model":
-        rest.append(headline(analysis).replace("Another model", "The best model"))
+        rest.append(f"The best model fits clearly better than this one{_same_effects(found)}.")
     if rest and found.diagnosis and found.diagnosis.causes and not found.diagnosis.own_is_best:
         rest.append(f"See {advice('diagnose()', 'arcsurv diagnose')}.")
     rest += [] if found.names_rows else _rows(analysis, found)
@@ -104,13 +106,19 @@ def headline(analysis: Analysis) -> str:
             "sizes differ": f"This fit and {standard} differ on the size of an effect.",
             "borderline": f"This fit and {standard} differ on a borderline result.",
         }.get(found.comparison, f"This fit and {standard} reach the same conclusions.")
-    standard = f"standard {in_prose(diagnosis.parent.options.family)} model"
+    has_strata = "shape" in analysis.design_spec.designs and not analysis.spec.shape_formula
+    kind = "stratified" if has_strata else "standard"
+    standard = f"{kind} {in_prose(diagnosis.parent.options.family)} model"
     noun = "subject" if diagnosis.outliers.is_split else "row"
+    wrong = diagnosis.outliers.too_long + diagnosis.outliers.too_short
+    times = f"{counted(wrong, 'recorded time')} look{'s' * (wrong == 1)} wrong"
     if found.lead == "wrong times":
-        wrong = diagnosis.outliers.too_long + diagnosis.outliers.too_short
-        times = f"{counted(wrong, 'recorded time')} look{'s' * (wrong == 1)} wrong"
         answer = _standard_answer(found)
         return f"{times}{f', and the {standard} {answer}' * bool(answer)}."
+    if found.lead == "leverage":
+        return (
+            f"Rows with unusual covariates sway the {_standard(analysis)}; this one resists them."
+        )
     if found.lead == "influential":
         shift = abs(diagnosis.influential[0].shift)
         return f"A single {noun} moves a slope by {shift:.1f} standard errors."
@@ -126,8 +134,16 @@ def headline(analysis: Analysis) -> str:
     better = f"{_what_is_new(diagnosis)} the data better than this fit"
     if found.lead == "disputed":
         kinds = {each.against_own for each in diagnosis.disputed}
-        return f"{better}, and {_CHANGE['conclusion' in kinds]}."
-    return f"{better}{', with much the same effects' * bool(diagnosis.contrasts)}."
+        change = _CHANGE["conclusion" in kinds]
+        if wrong and GROSS_ERRORS in diagnosis.causes:
+            return f"{times}, and a model that explains the data better {change}."
+        return f"{better}, and {change}."
+    return f"{better}{_same_effects(found)}."
+
+
+def _same_effects(found: Findings) -> str:
+    contrasts = found.diagnosis.contrasts if found.diagnosis else ()
+    return ", with much the same effects" * any(each.against_own for each in contrasts)
 
 
 def _what_is_new(diagnosis: Diagnosis) -> str:
@@ -155,8 +171,10 @@ def _explanation(analysis: Analysis, found: Findings) -> list[str]:
     if not (found.is_overruled and (best := diagnosis.best)):
         # That some times look wrong has been said already.
         sentences = said.cause_sentences(analysis, diagnosis)[bool(diagnosis.without_outliers) :]
-        if contrast := found.standard_misleads_on:
-            sentences += _dispute(diagnosis, contrast, "the best model")
+        if found.lead == "leverage":
+            sentences.append(
+                "Every model that was tried discounts the rows with unusual covariates."
+            )
         if columns := list(dict.fromkeys(each.column for each in diagnosis.disputed)):
             sentences.append(
                 f"The effect of {joined(columns)} depends on the choice between the best model "

@@ -66,7 +66,7 @@ def test_a_cure_model_gives_odds_ratios_and_says_whom_the_time_ratios_describe(t
         assert "; cure: ~ arm" in text
         assert "Time ratios describe those who are not cured" in text
         assert "means longer survival" not in text
-        assert f"An estimated {cured.mean():.0%} (SE" in text
+        assert f"The fit takes {cured.mean():.0%} (SE" in text
     paragraph = methods(found._analysis)
     assert "a mixture cure model" in paragraph
     assert "log odds linear in arm" in paragraph

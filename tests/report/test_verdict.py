@@ -58,7 +58,7 @@ def test_its_report_plots_the_disputed_term_and_shows_the_ranking(colon, tmp_pat
         r"Lev\+5FU against Obs:</strong> survival to time \S+ is \S+ points high", first
     )
     assert "aweibull (this fit)" in second
-    assert "was clearly better than this one" in page
+    assert "was clearly better than the model above" in page
     with pytest.raises(ArcSurvError, match="Did you mean 'sex'"):
         colon.report(tmp_path / "colon.html", by="sexx")
 
@@ -143,7 +143,8 @@ def test_leverage_weights_are_not_said_to_give_the_standard_answer():
     found = fit(data, family="aweibull", resist_leverage=True)
     slope = findings(found._analysis).slopes[0]
     assert (slope.name, round(slope.standard, 3)) == ("x", 0.096)
-    assert "same as the standard" not in opening(found)
+    assert opening(found).startswith("Rows with unusual covariates sway the standard Weibull fit")
+    assert "sway" not in opening(fit(CLEAN, family="aweibull", resist_leverage=True))
     assert "from 0.096 in the standard Weibull fit" in text_of(found.summary())
 
 
