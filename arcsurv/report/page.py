@@ -15,6 +15,7 @@ from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.parameters import parameter_table
 from arcsurv.io.atomic import write_atomically
 from arcsurv.report import narrative, notes, summary, tables
+from arcsurv.report.against_standard import tail_and_slopes
 from arcsurv.report.associations import associations
 from arcsurv.report.diagnosis import call_sentences, contrast_grid
 from arcsurv.report.figures import disputed_term, images
@@ -24,7 +25,7 @@ from arcsurv.report.methods import methods, references
 from arcsurv.report.numbers import fixed, p_value, significant
 from arcsurv.report.plots.groups import divide
 from arcsurv.report.ranking import ranking_grid, ranking_notes
-from arcsurv.report.verdict import tail_and_slopes, verdict
+from arcsurv.report.verdict import verdict
 
 MOST_OUTLIERS = 20
 _BOUNDS = {"none": "", "right": "> ", "left": "≤ ", "interval": "≈ "}

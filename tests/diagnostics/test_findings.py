@@ -8,7 +8,7 @@ import pytest
 
 from arcsurv import ArcSurvReg, datasets
 from arcsurv.diagnostics.findings import findings
-from arcsurv.report.verdict import headline
+from arcsurv.report.headline import headline
 
 FORMULA = "time + event ~ C(arm) + x"
 FAULTS = {
