@@ -11,9 +11,16 @@ from arcsurv.diagnostics.contrasts import Contender, comparison_time, contrasts
 from arcsurv.diagnostics.gaps import Gaps
 from arcsurv.diagnostics.influential import influential
 from arcsurv.diagnostics.ranking import Ranking
-from arcsurv.diagnostics.records import Candidate, Contrast, Diagnosis, ModelOptions, Outliers
+from arcsurv.diagnostics.records import (
+    GROSS_ERRORS,
+    Candidate,
+    Contrast,
+    Diagnosis,
+    ModelOptions,
+    Outliers,
+)
 from arcsurv.diagnostics.rivals import Rivals
-from arcsurv.diagnostics.screening import DEFAULT_ALPHA, Flagged, Judge, Screen
+from arcsurv.diagnostics.screening import DEFAULT_ALPHA, Flagged, Screen
 from arcsurv.diagnostics.subjects import Subjects, in_parts, subjects_of
 from arcsurv.errors import ArcSurvError
 from arcsurv.inference.analysis import Analysis
@@ -82,8 +89,7 @@ class Investigation:
         self.ranking = ranking = Ranking(Rivals(analysis, training), subjects, self.gaps)
         self.screen = Screen(
             analysis.design_spec,
-            [Judge(each.fit, each.design_spec) for each in ranking.robust_parents],
-            [Judge(each.fit, each.design_spec) for each in ranking.plausible],
+            ranking.judges,
             self.gaps,
             self._leverage,
             max(self.count, len(subjects)),
@@ -138,18 +144,24 @@ class Investigation:
         )
 
     def _without_outliers(self) -> Candidate | None:
-        """Return the best model for the other subjects, if the best for all leaves times wrong."""
-        flagged, best = self.flagged, self.ranking.ranked[:1]
-        if not len(flagged.wrong_times) or not best or best[0].options.gross_errors:
+        """Return the best model for the other subjects, if the outliers may have misled."""
+        ranking, (*times, unusual) = self.ranking, self.flagged.counts
+        if not ranking.ranked:
             return None
-        wrong = self.screen.run(LocalParts([self.subjects]), DEFAULT_ALPHA, None).wrong_places
-        others = self.subjects.take(np.delete(np.arange(len(self.subjects)), wrong))
+        causes = set(ranking.causes(ranking.ranked[0].options))
+        is_absorbed = sum(times) and GROSS_ERRORS not in causes
+        if not is_absorbed and not (unusual and causes - {GROSS_ERRORS}):
+            return None
+        places = self.screen.run(LocalParts([self.subjects]), DEFAULT_ALPHA, None).places
+        others = self.subjects.take(np.delete(np.arange(len(self.subjects)), places))
         try:
             rivals = Rivals(self.analysis, self.training.with_rows(others.sample))
         except ArcSurvError:
             return None
         found = Ranking(rivals, others, Gaps()).candidates()[0]
-        return found if found.status == "ranked" else None
+        # Unusual covariates are a cause only if another one goes away with them.
+        matters = is_absorbed or set(found.causes) < causes - {GROSS_ERRORS}
+        return found if found.status == "ranked" and matters else None
 
     def _contrasts(self) -> tuple[float | None, list[Contrast]]:
         ranking = self.ranking

@@ -9,12 +9,12 @@ from arcsurv.data.sample import Sample
 from arcsurv.diagnostics.subjects import Subjects
 from arcsurv.parallel import Parts
 
-# A gap is at least this ratio, and has at most this many times beyond it.
-_RATIO, _MOST_APART = 3.0, 25
+# A gap is at least the first ratio. Fewer times lie further apart, and need up to the second.
+_RATIO, _RATIO_IF_FEW = 3.0, 10.0
 # It is set against the spacings of the next quarter of the times, within these numbers.
 _FEWEST_NEXT, _MOST_NEXT = 6, 20
-# More times than this would change nothing.
-_KEPT = 4 * _MOST_APART
+# Only this many of the extreme times are looked at, and at most a quarter of them can be apart.
+_KEPT = 100
 # A heavy tail is common in event times, so the test is strict. It is lenient for a vast gap, and
 # where several of the longest times are censored: follow-up seldom has a heavy tail.
 _LEVEL, _LEVEL_IF_VAST, _LEVEL_IF_CENSORED = 0.01, 0.1, 0.2
@@ -73,8 +73,9 @@ def _first_apart(largest: FloatArray, is_censored: bool) -> float:
     values, is_event = largest
     gaps, quarter = -np.diff(np.log(values)), len(values) // 4
     spacings, size = gaps * np.arange(1, len(values)), np.clip(quarter, _FEWEST_NEXT, _MOST_NEXT)
+    ratio = min(_RATIO * _KEPT / max(len(values), 1), _RATIO_IF_FEW)
     # The margin keeps a ratio of exactly 3, as in rounded times, the same in any unit.
-    for place in np.flatnonzero(gaps[:quarter] > np.log(_RATIO) + 1e-9)[::-1]:
+    for place in np.flatnonzero(gaps[:quarter] > np.log(ratio) + 1e-9)[::-1]:
         count = place + 1
         if len(others := spacings[count : count + size]) < _FEWEST_NEXT:
             continue

@@ -14,7 +14,7 @@ from arcsurv.diagnostics.gaps import Gaps
 from arcsurv.diagnostics.influential import slope_map, slopes
 from arcsurv.diagnostics.residuals import observed_time
 from arcsurv.diagnostics.rivals import with_designs
-from arcsurv.diagnostics.screening import KINDS, Flagged, Judge, Screen
+from arcsurv.diagnostics.screening import KINDS, Flagged, Judge, Judges, Screen
 from arcsurv.diagnostics.subjects import WHOLE_UP_TO_ROWS, Subjects, in_parts
 from arcsurv.errors import ArcSurvError
 from arcsurv.families.special import LOG_2
@@ -50,7 +50,7 @@ def outliers(
     else:
         found = investigation(analysis, "outliers()")
         screen, parts = found.screen, found.parts
-        if not screen.parents and not screen.plausible:
+        if not screen.judges.parents and not screen.judges.plausible:
             raise ArcSurvError(f"outliers() needs a regular fit of some model. {explain(fit)}")
     with counting_passes("Looking for outliers", analysis.progress), one_blas_thread():
         flagged = screen.run(parts, alpha, top or (None if training.in_memory else DISTRIBUTED_TOP))
@@ -58,7 +58,7 @@ def outliers(
     rows = flagged.subjects.last
     # A time that spoils the fit is set beside what the best model expects.
     judge = Judge(fit, analysis.design_spec)
-    judge = judge if fit.is_regular else [*(screen.plausible or ()), *screen.parents][0]
+    judge = judge if fit.is_regular else (screen.judges.plausible or screen.judges.parents)[0]
     judged = with_designs(rows, analysis.design_spec, judge.design_spec)
     with np.errstate(all="ignore"):
         typical = np.exp(log_typical_time(judge.fit, judged))
@@ -86,7 +86,9 @@ def _against_parent(analysis: Analysis, training: TrainingData) -> tuple[Screen,
     preview, design_spec = training.preview(), analysis.design_spec
     leverage = Leverage.learn(design_spec, preview.table, preview.frequency)
     count = max(analysis.spec.row_counts.subjects, analysis.spec.row_counts.used)
-    screen = Screen(design_spec, [Judge(analysis.fit, design_spec)], None, Gaps(), leverage, count)
+    screen = Screen(
+        design_spec, Judges([Judge(analysis.fit, design_spec)]), Gaps(), leverage, count
+    )
     if training.in_memory:
         return screen, in_parts(Subjects(training.at_hand))
     return screen, training.samples.transformed(Subjects)

@@ -13,10 +13,17 @@ import numpy as np
 from arcsurv.data.sample import Sample
 from arcsurv.diagnostics.criterion import CHARGES, CURE_COVARIATES, Criterion
 from arcsurv.diagnostics.gaps import Gaps
-from arcsurv.diagnostics.objections import objection
-from arcsurv.diagnostics.records import CAUSES, CONSTANT, Candidate, ModelOptions
+from arcsurv.diagnostics.objections import SMALL_CURE, review
+from arcsurv.diagnostics.records import (
+    CAUSES,
+    CLOSE,
+    CONSTANT,
+    GROSS_ERRORS,
+    Candidate,
+    ModelOptions,
+)
 from arcsurv.diagnostics.rivals import Rivals
-from arcsurv.diagnostics.screening import log_tails
+from arcsurv.diagnostics.screening import Judge, Judges, log_tails
 from arcsurv.diagnostics.shape_terms import shape_terms
 from arcsurv.diagnostics.subjects import Subjects
 from arcsurv.errors import ArcSurvError
@@ -75,29 +82,37 @@ class Ranking:
 
     @property
     def plausible(self) -> list[Analysis]:
-        """The fits that can vouch for a row.
+        """The fits that the data do not rule out, with the best first."""
+        return [each.analysis for each in self._plausible() if each.analysis]
 
-        A cure that the follow-up does not determine is no cause, but may still be the truth.
-        """
+    def _plausible(self) -> list[Tried]:
         limit = min((each.criterion for each in self.ranked), default=np.inf) + PLAUSIBLE
         return [
-            each.analysis
+            each
             for each in sorted(self.tried.values(), key=lambda each: each.criterion)
-            if each.analysis
-            and each.criterion < limit
+            if each.criterion < limit
+            # A cure that the follow-up does not establish is no cause, but may still be the truth.
             and (each.status == "ranked" or each.reason in ("undetermined", "few cured"))
         ]
 
     @property
-    def robust_parents(self) -> list[Analysis]:
-        """The fits whose light-tailed part is the parent, unswayed by extreme times."""
-        guarded = self.arcsinh, replace(self.parent, gross_errors=True)
-        for choices in (guarded, [self.parent]):
-            found = [self._fits[each] for each in choices if each in self._fits]
-            if found := [each for each in found if each.fit.is_regular]:
-                # Two that ended at the parent itself are one.
-                return list({round(each.fit.llf, 6): each for each in found}.values())
-        return []
+    def judges(self) -> Judges:
+        """The fits that the rows are set against."""
+        plausible = [
+            _judge(each.analysis, (each.cure_fraction or 1) < SMALL_CURE)
+            for each in self._plausible()
+            if each.analysis
+        ]
+        guarded = self._regular(self.arcsinh, replace(self.parent, gross_errors=True))
+        # Two that ended at the parent itself are one.
+        parents = {round(each.fit.llf, 6): each for each in guarded or self._regular(self.parent)}
+        constant = ModelOptions("exponential")
+        self._fit(constant)
+        return Judges(list(parents.values()), plausible, self._regular(constant))
+
+    def _regular(self, *models: ModelOptions) -> list[Judge]:
+        found = (self._fits[each] for each in models if each in self._fits)
+        return [_judge(each) for each in found if each.fit.is_regular]
 
     @property
     def own(self) -> ModelOptions:
@@ -299,8 +314,19 @@ class Ranking:
             self._try(simpler)
             return
         subjects = replace(self.subjects, sample=self._rows(fitted))
-        tried.reason, tried.cure_fraction = objection(fitted, subjects, self.gaps)
+        tried.reason, tried.cure_fraction, is_hidden = review(fitted, subjects.last, self.gaps)
+        tried.criterion += CHARGES[GROSS_ERRORS] * is_hidden
         tried.status = "set aside" if tried.reason else "ranked"
+        self._doubt_worse_cures()
+
+    def _doubt_worse_cures(self) -> None:
+        """A light tail may level off by force, where a clearly better cure model does not."""
+        doubted = (each.criterion for each in self.tried.values() if each.reason == "undetermined")
+        limit = min(doubted, default=np.inf) + CLOSE
+        if all(each.criterion > limit for each in self.ranked if each.options.cure_formula):
+            for each in self.ranked:
+                if each.options.cure_formula:
+                    each.status, each.reason = "set aside", "undetermined"
 
     @cached_property
     def _events(self) -> float:
@@ -329,3 +355,7 @@ class Ranking:
         if fixed.get(LONG.name) == fixed.get(SHORT.name) == 0:
             options = replace(options, gross_errors=False)
         return options
+
+
+def _judge(fitted: Analysis, has_small_cure: bool = False) -> Judge:
+    return Judge(fitted.fit, fitted.design_spec, has_small_cure)

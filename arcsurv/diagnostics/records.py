@@ -135,7 +135,7 @@ class Diagnosis:
     #: The number of rows that the candidates were fitted to, if those were a sample.
     sampled: int | None
     design_effect: float | None
-    #: The best model once the wrong times are left out, if the best for all rows has no errors.
+    #: The best model once the outliers are left out, where they may have chosen the best for all.
     without_outliers: Candidate | None = None
 
     @property

@@ -1,5 +1,6 @@
 """Screening every subject against some fitted models."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -32,6 +33,19 @@ class Judge(NamedTuple):
 
     fit: Fit
     design_spec: DesignSpec
+    #: A sizeable cure excuses a late event too, since even the cured die of something.
+    has_small_cure: bool = False
+
+
+class Judges(NamedTuple):
+    """The fits that a screen consults."""
+
+    #: Those whose light-tailed part is the parent. One that rejects a time is enough.
+    parents: list[Judge]
+    #: One that explains a time is enough. None leaves everything to the parents.
+    plausible: list[Judge] | None = None
+    #: Early events often have a cause of their own, so a constant hazard may explain a short time.
+    constant_hazard: Sequence[Judge] = ()
 
 
 class Flagged(NamedTuple):
@@ -43,11 +57,6 @@ class Flagged(NamedTuple):
     log_p: FloatArray
     kinds: IntArray
     counts: IntArray
-
-    @property
-    def wrong_places(self) -> IntArray:
-        """The places of those whose times are too long or too short."""
-        return self.places[self.kinds != _UNUSUAL]
 
     @property
     def wrong_times(self) -> Sample:
@@ -75,13 +84,11 @@ class Screen:
     """A time is flagged on two of three grounds.
 
     They are that the parent cannot explain it, that no plausible model can, and that it stands
-    apart from all the other times. Without ``plausible`` the first is enough.
+    apart from all the other times.
     """
 
     design_spec: DesignSpec
-    #: Fits whose light-tailed part is the parent. One that rejects a time is enough.
-    parents: list[Judge]
-    plausible: list[Judge] | None
+    judges: Judges
     gaps: Gaps
     leverage: Leverage
     #: The number of subjects, for Bonferroni's bound.
@@ -96,21 +103,27 @@ class Screen:
         worst = _together(list(subjects)).take(order)
         return Flagged(worst, places[order], log_p[order], kinds[order], np.sum(counts, axis=0))
 
-    def _part(self, subjects: Subjects, limit: float, top: int | None) -> Flagged:
+    def _tails(self, subjects: Subjects, limit: float) -> FloatArray:
+        """Return the adjusted log p-values of both tails; only those below the limit are exact."""
+        parents, plausible, constant_hazard = self.judges
         tails = np.full((2, len(subjects)), np.inf)
-        for judge in self.parents:
+        for judge in parents:
             tails = np.fmin(tails, self._adjusted(judge, subjects, light_tailed=True))
-        if self.plausible is not None:
-            apart = self.gaps.apart(subjects.last)
-            places = np.flatnonzero(((tails < limit) | apart).any(axis=0))
-            if len(places):
-                doubted = subjects.take(places)
-                others = [self._adjusted(judge, doubted) for judge in self.plausible]
-                kindest = np.fmax.reduce(others) if others else np.inf
-                here = tails[:, places]
-                tails[:, places] = np.where(
-                    apart[:, places], np.fmin(here, kindest), np.fmax(here, kindest)
-                )
+        if plausible is None:
+            return tails
+        apart = self.gaps.apart(subjects.last)
+        if len(places := np.flatnonzero(((tails < limit) | apart).any(axis=0))):
+            doubted, parent = subjects.take(places), tails[:, places]
+            others = [self._adjusted(judge, doubted) for judge in plausible]
+            kindest = np.fmax.reduce(others) if others else np.inf
+            both = np.fmax(parent, kindest)
+            for judge in constant_hazard:
+                both[_SHORT] = np.fmax(both[_SHORT], self._adjusted(judge, doubted)[_SHORT])
+            tails[:, places] = np.where(apart[:, places], np.fmin(parent, kindest), both)
+        return tails
+
+    def _part(self, subjects: Subjects, limit: float, top: int | None) -> Flagged:
+        tails = self._tails(subjects, limit)
         log_p, kinds = tails.min(axis=0), np.where(tails[0] < tails[1], _LONG, _SHORT)
         if self.leverage.scales and len(subjects):
             distances = self.leverage.distances_beyond(
@@ -135,7 +148,10 @@ class Screen:
         sample = with_designs(subjects.sample, self.design_spec, judge.design_spec)
         fitted = judge.fit.distributions(sample.covariates)
         tails = log_tails(fitted.light_tailed if light_tailed else fitted, subjects)
-        if self.plausible is not None and judge.fit.model.bases["scale"].redundant.size:
+        if judge.has_small_cure:
+            is_event = subjects.last.upper < np.inf
+            tails[_LONG, is_event] = log_tails(fitted.family_alone, subjects)[_LONG, is_event]
+        if self.judges.plausible is not None and judge.fit.model.bases["scale"].redundant.size:
             # A sample may lack a rare level, and then says nothing of its rows.
             tails[:, subjects.total(1.0 * judge.fit.undetermined(sample.covariates)) > 0] = 0
         return tails + np.log(2 * self.count)

@@ -91,11 +91,11 @@ def cause_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
         return ["No candidate model could be fitted, so no cause is named."]
     parent, own = described(found.parent.options), ", which is this fit" * found.own_is_best
     if without := found.without_outliers:
-        count = found.outliers.too_long + found.outliers.too_short
+        count = found.outliers.total
         them = "it" if count == 1 else "them"
         rest = f"the best supported model is {described(without.options)}"
         sentences = [
-            f"{counted(count, 'recorded time')} {'looks' if count == 1 else 'look'} wrong.",
+            f"{counted(count, 'record')} {'looks' if count == 1 else 'look'} wrong.",
             f"Without {them}, {rest if without.causes else parent + ' is adequate'}.",
             f"With {them}, the best supported model is {described(best.options)}{own}.",
         ]
@@ -158,7 +158,10 @@ def conclusion_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
     elif "size" in kinds:
         sentences = [f"The best model and {theirs} differ on the size of an effect."]
     else:
-        sentences = [f"The best model and {theirs} agree on how the covariates affect {survival}."]
+        within = ", as far as the sample can tell" * bool(found.sampled)
+        sentences = [
+            f"The best model and {theirs} agree on how the covariates affect {survival}{within}."
+        ]
     disputed = [(each, other) for each, other, kind in pairs if other and kind != "agree"]
     for each, other in disputed[:_MOST_NAMED]:
         sentences.append(
@@ -248,6 +251,10 @@ def row_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
         sentences.append(
             f"{_joined(parts)}{labels}. Check {'it' if wrong == 1 else 'them'} against the source"
             + advice("; outliers() has the details.", "; arcsurv fit --outliers has the details.")
+        )
+    elif found.best and found.best.options.gross_errors:
+        sentences.append(
+            f"The errors cannot be pinned on any one {noun}, and may be real early or late events."
         )
     elif found.best:
         sentences.append(f"No {noun} has a time too long or too short for a plausible model.")

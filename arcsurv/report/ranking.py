@@ -20,6 +20,7 @@ _REASONS = {
     "many": "it takes too many times for errors",
     "group": "it takes a whole group's events for errors",
     "survivors": "it points to no wrong time that long survival would not explain",
+    "early": "the times that it takes for too short may be real early events",
     "few events": "too few events for its parameters",
     "no survivors": "nobody is right-censored",
     "no sign": "the simpler models show no sign of a cure",
