@@ -13,13 +13,13 @@ from arcsurv.arrays import FloatArray
 from arcsurv.data.sample import Sample
 from arcsurv.diagnostics.records import Agreement, Contrast, Estimate
 from arcsurv.diagnostics.residuals import observed_time
+from arcsurv.diagnostics.slopes import SIGNIFICANT
 from arcsurv.fitting.fit import Fit
 from arcsurv.formula.design import Design
 from arcsurv.formula.design_spec import DesignSpec
 from arcsurv.prediction.differences import Comparisons
-from arcsurv.prediction.population import _levels
+from arcsurv.prediction.population import levels_of
 
-SIGNIFICANT = 0.05
 # Moves, in the best model's standard errors, that can tip a conclusion and that change a size.
 _NOTICEABLE, _LARGE = 0.5, 1.0
 # An answer from a sample is seldom this many of its errors from the answer from all the rows.
@@ -153,7 +153,7 @@ def _agreement(
 def _values(design_spec: DesignSpec, name: str, sample: Sample) -> list[Any]:
     """Return a factor's levels with the reference first, or a measurement's quartiles."""
     column, weight = sample.table.columns[name], sample.filled(sample.population_weight, 1)
-    levels = _levels(design_spec, name)
+    levels = levels_of(design_spec, name)
     if levels is None and isinstance(column, pd.Categorical):
         levels = list(column.remove_unused_categories().categories)
     if levels is not None:

@@ -10,7 +10,6 @@ from arcsurv.diagnostics.bounded_sample import MOST_ROWS, bounded_sample, joined
 from arcsurv.diagnostics.contrasts import Contender, comparison_time, contrasts
 from arcsurv.diagnostics.gaps import Gaps
 from arcsurv.diagnostics.influential import influential
-from arcsurv.diagnostics.ranking import Ranking
 from arcsurv.diagnostics.records import (
     GROSS_ERRORS,
     Candidate,
@@ -21,6 +20,7 @@ from arcsurv.diagnostics.records import (
 )
 from arcsurv.diagnostics.rivals import Rivals
 from arcsurv.diagnostics.screening import DEFAULT_ALPHA, Flagged, Screen
+from arcsurv.diagnostics.search import rank
 from arcsurv.diagnostics.subjects import Subjects, in_parts, subjects_of
 from arcsurv.errors import ArcSurvError
 from arcsurv.inference.analysis import Analysis
@@ -86,7 +86,7 @@ class Investigation:
         if subjects.sample is not training.at_hand:
             training = training.with_rows(subjects.sample)
         self.subjects = subjects
-        self.ranking = ranking = Ranking(Rivals(analysis, training), subjects, self.gaps)
+        self.ranking = ranking = rank(Rivals(analysis, training), subjects, self.gaps)
         self.screen = Screen(
             analysis.design_spec,
             ranking.judges,
@@ -158,7 +158,7 @@ class Investigation:
             rivals = Rivals(self.analysis, self.training.with_rows(others.sample))
         except ArcSurvError:
             return None
-        found = Ranking(rivals, others, Gaps()).candidates()[0]
+        found = rank(rivals, others, Gaps()).candidates()[0]
         # Unusual covariates are a cause only if another one goes away with them.
         matters = is_absorbed or set(found.causes) < causes - {GROSS_ERRORS}
         return found if found.status == "ranked" and matters else None

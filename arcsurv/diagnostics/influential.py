@@ -8,15 +8,15 @@ import numpy as np
 from arcsurv.arrays import FloatArray
 from arcsurv.data.sample import Sample
 from arcsurv.diagnostics.records import Influence
+from arcsurv.diagnostics.slopes import slope_contrasts, slope_map
 from arcsurv.diagnostics.subjects import Subjects
 from arcsurv.errors import ArcSurvError
 from arcsurv.fitting import likelihood
-from arcsurv.fitting.blocks import BLOCK_ROWS, make_blocks
+from arcsurv.fitting.blocks import BLOCK_ROWS, Block, make_blocks
 from arcsurv.fitting.estimation import maximum_likelihood
 from arcsurv.fitting.fit import Fit
 from arcsurv.fitting.model import Model
 from arcsurv.fitting.training import TrainingData
-from arcsurv.formula.design import Design
 from arcsurv.inference.analysis import Analysis
 from arcsurv.parallel import Parts
 
@@ -29,36 +29,9 @@ _HIGH_LEVERAGE = 0.2
 _REFIT_UP_TO_ROWS = 20_000
 
 
-def slopes(design: Design) -> tuple[list[str], FloatArray]:
-    """Return the slopes' names, and the matrix that gives them from the coefficients.
-
-    Where a factor's levels stand in for the intercept, its slopes are against the first level.
-    """
-    identity = dict(zip(design.names, np.eye(len(design.names)), strict=True))
-    found: dict[str, FloatArray] = {}
-    for term in design.terms:
-        levels = [len(design.factors[place].levels or ()) for place in term.factors]
-        if 0 in levels or len(term.names) != np.prod(levels):
-            found |= {name: identity[name] for name in term.names}
-            continue
-        for name in term.names[1:]:
-            label = name.replace(f"{term.label}[", f"{term.label}[T.", 1)
-            found[label] = identity[name] - identity[term.names[0]]
-    return list(found), np.array(list(found.values())).reshape(len(found), len(identity))
-
-
-def slope_map(fit: Fit, contrasts: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return the matrix that gives the slopes from theta, and their errors (NaN if infinite)."""
-    matrix = np.zeros((len(contrasts), len(fit.theta)))
-    matrix[:, fit.interior.places["scale"]] = contrasts @ fit.model.bases["scale"].matrix
-    errors = np.sqrt(np.einsum("ij,jk,ik->i", matrix, fit.covariance, matrix).clip(0))
-    is_lost = (contrasts != 0) @ ~np.isfinite(fit.coefficients())
-    return matrix, np.where(is_lost | (errors == 0), np.nan, errors)
-
-
 def influential(analysis: Analysis, parts: Parts[Subjects], outliers: set[str]) -> list[Influence]:
     """Return the few subjects that move a slope of the fit most, if by a standard error or more."""
-    fit, (names, contrasts) = analysis.fit, slopes(analysis.design_spec.scale)
+    fit, (names, contrasts) = analysis.fit, slope_contrasts(analysis.fit)
     if not fit.is_regular or not names:
         return []
     matrix, errors = slope_map(fit, contrasts)
@@ -83,7 +56,7 @@ def influential(analysis: Analysis, parts: Parts[Subjects], outliers: set[str]) 
     return sorted(found, key=lambda each: -abs(each.shift))
 
 
-def _total_weight(blocks: list) -> float:
+def _total_weight(blocks: list[Block]) -> float:
     counted = (each for each in blocks if not each.is_window)
     return sum(len(each.rows) if each.weight is None else each.weight.sum() for each in counted)
 

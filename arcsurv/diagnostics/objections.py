@@ -1,5 +1,6 @@
 """Why a model that fits well may still not be what it claims to be."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from arcsurv.diagnostics.gross_errors import check_errors, error_probability
 from arcsurv.diagnostics.residuals import observed_time
 from arcsurv.families.special import LOG_2
 from arcsurv.inference.analysis import Analysis
+from arcsurv.parallel import LocalParts
 
 #: A smaller cured fraction may be no more than a few long times.
 SMALL_CURE = 0.1
@@ -37,6 +39,10 @@ class Review(NamedTuple):
 
 def review(fitted: Analysis, last: Sample, gaps: Gaps) -> Review:
     """Check a fit's cure and errors against each subject's last row."""
+    if last is not (training := fitted.rows("A diagnosis")).at_hand:
+        # The checks count rows, of which a subject may have many.
+        training = replace(training, samples=LocalParts([last]), at_hand=last)
+        fitted = replace(fitted, training=training)
     found = _of_cure(fitted, last, gaps) if fitted.spec.cure_formula else Review()
     if not fitted.spec.gross_errors:
         return found

@@ -11,10 +11,10 @@ from arcsurv.data.leverage import Leverage
 from arcsurv.data.sample import Sample
 from arcsurv.diagnostics.diagnosis import investigation
 from arcsurv.diagnostics.gaps import Gaps
-from arcsurv.diagnostics.influential import slope_map, slopes
 from arcsurv.diagnostics.residuals import observed_time
 from arcsurv.diagnostics.rivals import with_designs
 from arcsurv.diagnostics.screening import KINDS, Flagged, Judge, Judges, Screen
+from arcsurv.diagnostics.slopes import slope_contrasts, slope_map
 from arcsurv.diagnostics.subjects import WHOLE_UP_TO_ROWS, Subjects, in_parts
 from arcsurv.errors import ArcSurvError
 from arcsurv.families.special import LOG_2
@@ -98,7 +98,7 @@ def _pulls_on_parent(
     analysis: Analysis, parts: Parts[Subjects], flagged: Flagged
 ) -> tuple[FloatArray, np.ndarray]:
     """Return the most that each subject moves a slope of the parent's fit, and which slope."""
-    names, contrasts = slopes(analysis.design_spec.scale)
+    names, contrasts = slope_contrasts(analysis.fit)
     if not names:
         names, contrasts = analysis.fit.names[:1], np.eye(1, len(analysis.fit.names))
     count, training = len(flagged.subjects), analysis.rows("outliers()")

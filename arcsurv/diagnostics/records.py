@@ -13,6 +13,7 @@ CONSTANT = "~ 1"
 #: The data cannot tell a model from the best if its criterion is within this of the best's.
 CLOSE = 4.0
 
+Standing = Literal["ranked", "set aside", "failed", "skipped"]
 Agreement = Literal["conclusion", "size", "agree"]
 
 
@@ -47,8 +48,8 @@ class Candidate:
     options: ModelOptions
     #: How it departs from the parent.
     causes: tuple[str, ...]
-    status: Literal["ranked", "set aside", "failed", "skipped"]
-    #: Why it is not ranked: a convergence status, or one of the codes in ``ranking``.
+    status: Standing
+    #: Why it is not ranked: a convergence status, or a code that ``report.ranking`` words.
     reason: str | None = None
     #: The parameters at fault, or the error that was raised.
     details: tuple[str, ...] = ()

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from arcsurv.arrays import FloatArray
 from arcsurv.fitting.basis import intercepts
 from arcsurv.fitting.fit import Fit
 
@@ -43,18 +44,34 @@ def compared_slopes(fit: Fit, standard: Fit) -> tuple[Slope, ...]:
     return tuple(sorted(slopes, key=lambda each: -each.move))
 
 
+def slope_contrasts(fit: Fit) -> tuple[list[str], FloatArray]:
+    """Return the slopes' names, and the matrix that gives them from the coefficients.
+
+    Where a factor's levels stand in for the intercept, they are taken against the first.
+    """
+    levels, matrix = np.flatnonzero(intercepts(fit.model.bases["scale"])), np.eye(len(fit.names))
+    matrix[levels[:, None], levels[:1]] = -1
+    kept = np.delete(np.arange(len(matrix)), levels[:1])
+    return [fit.names[place] for place in kept], matrix[kept]
+
+
+def slope_map(fit: Fit, contrasts: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the matrix that gives the slopes from theta, and their errors (NaN if infinite)."""
+    matrix = np.zeros((len(contrasts), len(fit.theta)))
+    matrix[:, fit.interior.places["scale"]] = contrasts @ fit.model.bases["scale"].matrix
+    errors = np.sqrt(np.sum(matrix @ fit.covariance * matrix, axis=1).clip(0))
+    is_lost = (contrasts != 0) @ ~np.isfinite(fit.coefficients())
+    return matrix, np.where(is_lost | (errors == 0), np.nan, errors)
+
+
 def _slopes(fit: Fit) -> dict[str, tuple[float, float, float]]:
-    """Return each finite slope with its error and p. Levels are taken against the first."""
-    basis = fit.model.bases["scale"]
-    values, covariance, names = fit.coefficients(), fit.coefficient_covariance(), fit.names
-    levels, found = np.flatnonzero(intercepts(basis)).tolist(), {}
-    for place, name in enumerate(names):
-        used, signs = [place], np.ones(1)
-        if place in levels:
-            used, signs = [place, levels[0]], np.array([1.0, -1.0])
-        if [place] != levels[:1] and np.isfinite(values[used]).all():
-            estimate = float(signs @ values[used])
-            se = float(np.sqrt(np.abs(signs @ covariance[np.ix_(used, used)] @ signs)))
-            if se > 0:
-                found[name] = estimate, se, float(2 * special.ndtr(-abs(estimate) / se))
-    return found
+    """Return each finite slope with its error and p."""
+    names, contrasts = slope_contrasts(fit)
+    matrix, errors = slope_map(fit, contrasts)
+    return {
+        name: (estimate, se, float(2 * special.ndtr(-abs(estimate) / se)))
+        for name, estimate, se in zip(
+            names, (matrix @ fit.theta).tolist(), errors.tolist(), strict=True
+        )
+        if se > 0
+    }

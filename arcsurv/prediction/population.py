@@ -143,7 +143,7 @@ def chosen_values(analysis: Analysis, at: Any, data: Any = None) -> dict[str, li
     return chosen
 
 
-def _levels(design_spec: DesignSpec, name: str) -> list[Any] | None:
+def levels_of(design_spec: DesignSpec, name: str) -> list[Any] | None:
     """Return a column's levels, the reference first, if the model has it as a factor."""
     for design in design_spec.designs.values():
         for factor in design.factors:
@@ -154,7 +154,7 @@ def _levels(design_spec: DesignSpec, name: str) -> list[Any] | None:
 
 
 def _own_values(analysis: Analysis, name: str, data: Any) -> list[Any]:
-    if levels := _levels(analysis.design_spec, name):
+    if levels := levels_of(analysis.design_spec, name):
         return levels
     people = _population(analysis, [name], None if analysis.training else data, None, quiet=True)
     pieces = [each for each in people.map(partial(_distinct, name)) if len(each)]
@@ -184,7 +184,7 @@ def _distinct(name: str, people: People) -> pd.Series:
 
 def _check_values(analysis: Analysis, name: str, values: list[Any]) -> None:
     """Refuse a word that the model never saw, and warn of a number beyond those that it did."""
-    known, training = _levels(analysis.design_spec, name), analysis.training
+    known, training = levels_of(analysis.design_spec, name), analysis.training
     if known is None and training and name in analysis.design_spec.text_columns:
         known = _own_values(analysis, name, None)
     if known is not None:

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
-from arcsurv.diagnostics.contrasts import SIGNIFICANT
 from arcsurv.diagnostics.diagnosis import diagnosis
 from arcsurv.diagnostics.records import (
     CLOSE,
@@ -21,6 +20,7 @@ from arcsurv.diagnostics.records import (
     Influence,
     ModelOptions,
 )
+from arcsurv.diagnostics.slopes import SIGNIFICANT
 from arcsurv.errors import ArcSurvError, advice, counted, option
 from arcsurv.families import family_named
 from arcsurv.inference.analysis import Analysis
