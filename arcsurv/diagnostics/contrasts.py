@@ -26,7 +26,8 @@ _NOTICEABLE, _LARGE = 0.5, 1.0
 _SAMPLING_NOISE = 3.0
 # The columns are taken in batches, whose design matrices have about this many cells.
 _MOST_LEVELS, _CELLS_AT_ONCE = 20, 2_000_000
-_MOST_AVERAGED = 2000
+# Of many rows, between these numbers are averaged over.
+_AVERAGED = 200, 2000
 # Whoever has not had the event by this time is cured.
 _NEVER = 1e300
 
@@ -73,11 +74,13 @@ def _to_average(sample: Sample, best: Contender) -> Sample:
     """Return the rows whose survival is determined or, of many, some that are evenly spread."""
     covariates = best.design_spec.covariates(sample.table)
     rows = np.flatnonzero(~best.fit.undetermined(covariates))
-    if len(rows) <= _MOST_AVERAGED:
+    # The work grows with the square of the design's width.
+    most = int(np.clip(_CELLS_AT_ONCE / len(covariates.scale) ** 2, *_AVERAGED))
+    if len(rows) <= most:
         return sample.take(rows)
     rows = rows[np.argsort(best.fit.distributions(covariates).log_scale[rows])]
     below = np.cumsum(sample.filled(sample.population_weight, 1)[rows])
-    steps = (np.arange(_MOST_AVERAGED) + 0.5) / _MOST_AVERAGED * below[-1]
+    steps = (np.arange(most) + 0.5) / most * below[-1]
     return replace(sample.take(rows[np.searchsorted(below, steps)]), frequency=None, sampling=None)
 
 

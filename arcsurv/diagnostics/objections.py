@@ -14,10 +14,11 @@ from arcsurv.diagnostics.residuals import observed_time
 from arcsurv.families.special import LOG_2
 from arcsurv.inference.analysis import Analysis
 from arcsurv.parallel import LocalParts
+from arcsurv.wrappers.cure import CURE
 
 #: A smaller cured fraction may be no more than a few long times.
 SMALL_CURE = 0.1
-# A small cure, or errors that censoring hides, must rest on at least this many subjects.
+# A small cure, or errors that censoring hides, must rest on this many subjects a parameter.
 _SEVERAL = 4
 # Survival has levelled off if this share of those who outlast the follow-up is cured. Otherwise a
 # cure model may fit well only because it is a flexible curve.
@@ -64,7 +65,8 @@ def _of_cure(fitted: Analysis, last: Sample, gaps: Gaps) -> Review:
             log_time = np.log(last.lower)
             # Those who are not cured seldom last this long.
             is_cured = whole.family_alone.log_sf(log_time) - whole.log_sf(log_time) < -LOG_2
-        if _count(last, is_cured & (last.upper == np.inf) & ~gaps.apart(last)[0]) < _SEVERAL:
+        cured = _count(last, is_cured & (last.upper == np.inf) & ~gaps.apart(last)[0])
+        if cured < _SEVERAL * fitted.fit.model.basis(CURE.name).size:
             return Review("few cured", check.fraction)
     levels_off = check.fraction > _PLATEAU * (check.fraction + check.still_to_come)
     return Review(None if check.is_determined and levels_off else "undetermined", check.fraction)

@@ -24,6 +24,8 @@ _WEIBULL, _LOGNORMAL, _LOGLOGISTIC, _GAMMA, _GENGAMMA = map(
 _MOST_ROUNDS = 4
 # A cure that saves less deviance than this is not worth combining with anything.
 _PROMISING = 3.0
+# With more columns, a cure by all of them is slow and overfits, so a constant one must lead first.
+_WIDE = 20
 # Errors are tried beside another departure if some time's adjusted p-value is below this.
 _EXTREME = 0.1
 
@@ -58,8 +60,8 @@ def _single_departures(ranking: Ranking) -> Iterator[ModelOptions]:
         yield from [replace(each, cure_formula=CONSTANT)] * _has_survivors(ranking)
         yield from _with_shape(ranking, each, at_least_one=True)
     is_worthwhile = _cure_is_promising(ranking) or _leaders(ranking) != [parent]
-    if rivals.all_terms and _has_survivors(ranking) and is_worthwhile:
-        yield from (replace(each, cure_formula=rivals.all_terms) for each in bases)
+    for each in bases if _has_survivors(ranking) and is_worthwhile else ():
+        yield from _with_cure_by_terms(ranking, each)
 
 
 def _leaders(ranking: Ranking) -> list[ModelOptions]:
@@ -116,7 +118,16 @@ def _with_cure(ranking: Ranking, options: ModelOptions) -> Iterator[ModelOptions
         or _cure_is_promising(ranking)
     ):
         yield replace(options, cure_formula=CONSTANT)
-    if ranking.rivals.all_terms and (options.cure_formula or _some_cure_pays(ranking)):
+    if options.cure_formula or _some_cure_pays(ranking):
+        yield from _with_cure_by_terms(ranking, options)
+
+
+def _with_cure_by_terms(ranking: Ranking, options: ModelOptions) -> Iterator[ModelOptions]:
+    if not ranking.rivals.all_terms:
+        return
+    constant = ranking.tried.get(replace(options, cure_formula=CONSTANT))
+    is_wide = ranking.rivals.training.bases["scale"].size > _WIDE
+    if not is_wide or (constant and any(constant is each for each in ranking.ranked[:2])):
         yield replace(options, cure_formula=ranking.rivals.all_terms)
 
 

@@ -23,7 +23,7 @@ _REASONS = {
     "early": "the times that it takes for too short may be real early events",
     "few events": "too few events for its parameters",
     "no survivors": "nobody is right-censored",
-    "no sign": "the simpler models show no sign of a cure",
+    "no sign": "the simpler models show too little sign of a cure",
     "overflow": "the likelihood overflows",
     "floor": "nu runs down to its floor",
     "stalled": "the search stopped on a ridge of the likelihood",
