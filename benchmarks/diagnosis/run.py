@@ -1,6 +1,7 @@
 """The study of diagnose() and outliers(): prints the tables of docs/evidence-diagnosis.md.
 
 python benchmarks/diagnosis/run.py simulated [--rows 300] [--samples 400] [--truths weibull cured]
+python benchmarks/diagnosis/run.py designs [--samples 200]
 python benchmarks/diagnosis/run.py published [--samples 20]
 """
 
@@ -9,6 +10,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from tqdm import tqdm
 
 from arcsurv import ArcSurvReg, ArcSurvWarning, datasets
@@ -20,8 +22,9 @@ TRUTHS = {
     "weibull": ({}, ()),
     "lognormal": ({"family": "lognormal"}, ("distribution",)),
     "cured": (CURED, ("cure",)),
-    "shapes": (None, ("varying shape",)),
+    "shapes": ("shapes", ("varying shape",)),
     "long": ({"contamination": "long"}, ("gross errors",)),
+    "gompertz": ("gompertz", ("distribution",)),
     "gamma": ({"family": "gamma", "shape": 3}, ("distribution",)),
     "loglogistic": ({"family": "loglogistic"}, ("distribution",)),
     "aweibull": ({"family": "aweibull", "nu": 1}, ("distribution",)),
@@ -53,11 +56,29 @@ PUBLISHED = {
 
 def draw(truth, rows, seed):
     options = TRUTHS[truth][0]
-    if options is not None:
+    if isinstance(options, dict):
         return datasets.simulate(rows, seed=seed, **options)
+    if options == "gompertz":
+        data = datasets.simulate(rows, seed=seed, shape=1)
+        return data.assign(time=np.log1p(60 * data["time"]))
     # One seed gives both samples the same covariates.
     one, two = (datasets.simulate(rows, seed=seed, shape=shape) for shape in (1, 2))
     return pd.concat([one[one["arm"] == 0], two[two["arm"] == 1]])
+
+
+def with_design(design, rows, seed):
+    """Return Weibull data with clusters or unequal weights, and the keywords of the fit."""
+    generator = np.random.default_rng([seed, 1])
+    data = datasets.simulate(rows, seed=seed)
+    if design == "sampling weights":
+        return data.assign(w=np.exp(generator.normal(size=rows))), {"sampling_weights": "w"}
+    # A normal copula ties the times of a cluster together, and leaves each one Weibull.
+    cluster = np.arange(rows) // 5
+    score = 0.7**0.5 * generator.normal(size=rows)[cluster] + 0.3**0.5 * generator.normal(size=rows)
+    arm, limit = cluster % 2, generator.exponential(9, rows)
+    time = np.exp(1 + 0.5 * data["x"] - 0.7 * arm) * (-special.log_ndtr(score)) ** (1 / 1.5)
+    data = data.assign(arm=arm, time=np.minimum(time, limit), event=time < limit, id=cluster)
+    return data, {"cluster": "id"}
 
 
 def named(fit, against="all"):
@@ -91,14 +112,31 @@ def percent(share):
     return "" if pd.isna(share) else f"{100 * share:.1f}"
 
 
+def seeds_of(arguments):
+    return range(arguments.first_seed, arguments.first_seed + arguments.samples)
+
+
 def simulated(arguments):
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.samples)
+    seeds = seeds_of(arguments)
     jobs = [(truth, arguments.rows, seed) for truth in arguments.truths for seed in seeds]
     found = pd.DataFrame([trial(*job) for job in tqdm(jobs, disable=None)])
     confusion = pd.crosstab(found["truth"], found["causes"], normalize="index")
     show(f"Causes at n = {arguments.rows}, %", confusion.loc[arguments.truths].map(percent))
     shares = found.drop(columns="causes").groupby("truth", sort=False).mean()
     show(f"Rows at n = {arguments.rows}, %", shares.map(percent))
+
+
+def designs(arguments):
+    rows = {}
+    for design in ("clusters", "sampling weights"):
+        found = []
+        for seed in tqdm(seeds_of(arguments), disable=None):
+            data, keywords = with_design(design, arguments.rows, seed)
+            # The same rows as frequencies of mean 1, or as independent, ignore the design.
+            naive = {"freq_weights": data["w"] / data["w"].mean()} if "w" in data else {}
+            found.append([bool(MODEL.fit(data, **k).diagnose().causes) for k in (keywords, naive)])
+        rows[design] = dict(zip(["allowed for", "ignored"], np.mean(found, axis=0), strict=True))
+    show("Weibull data with a cause named, %", pd.DataFrame(rows).T.map(percent))
 
 
 def planted(model, data, times, entry, label):
@@ -127,11 +165,11 @@ def published(arguments):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["simulated", "published"])
+    parser.add_argument("study", choices=["simulated", "designs", "published"])
     parser.add_argument("--rows", type=int, default=300)
     parser.add_argument("--samples", type=int, default=400)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--truths", nargs="+", choices=list(TRUTHS), default=list(TRUTHS))
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", ArcSurvWarning)
-    {"simulated": simulated, "published": published}[arguments.study](arguments)
+    {"simulated": simulated, "designs": designs, "published": published}[arguments.study](arguments)
