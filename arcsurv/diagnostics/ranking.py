@@ -29,6 +29,7 @@ from arcsurv.wrappers.gross_errors import LONG, SHORT
 
 #: A model is plausible if its criterion is within this of the best's.
 PLAUSIBLE = 6.0
+_DOUBTED_CURES = "undetermined", "forced plateau", "few cured"
 _ARCSINH = {"exponential": "aexp", "gamma": "agamma"}
 
 
@@ -82,7 +83,7 @@ class Ranking:
             for each in sorted(self.tried.values(), key=lambda each: each.criterion)
             if each.criterion < limit
             # A cure that the follow-up does not establish is no cause, but may still be the truth.
-            and (each.status == "ranked" or each.reason in ("undetermined", "few cured"))
+            and (each.status == "ranked" or each.reason in _DOUBTED_CURES)
         ]
 
     @property
@@ -187,16 +188,17 @@ class Ranking:
         tried.reason, tried.cure_fraction, is_hidden = review(fitted, last, self.gaps)
         tried.criterion += CHARGES[GROSS_ERRORS] * is_hidden
         tried.status = "set aside" if tried.reason else "ranked"
-        self._doubt_worse_cures()
 
-    def _doubt_worse_cures(self) -> None:
-        """A light tail may level off by force, where a clearly better cure model does not."""
+    def doubt_worse_cures(self) -> None:
+        """Set every cure aside, if the clearly best cure model does not level off.
+
+        The others then level off only because their light tails force them to.
+        """
         doubted = (each.criterion for each in self.tried.values() if each.reason == "undetermined")
         limit = min(doubted, default=np.inf) + CLOSE
-        if all(each.criterion > limit for each in self.ranked if each.options.cure_formula):
-            for each in self.ranked:
-                if each.options.cure_formula:
-                    each.status, each.reason = "set aside", "undetermined"
+        cures = [each for each in self.ranked if each.options.cure_formula]
+        for each in cures if cures and cures[0].criterion > limit else ():
+            each.status, each.reason = "set aside", "forced plateau"
 
     @cached_property
     def _events(self) -> float:

@@ -35,17 +35,28 @@ def rank(rivals: Rivals, subjects: Subjects, gaps: Gaps) -> Ranking:
     ranking, expanded = Ranking(rivals, subjects, gaps), set[ModelOptions]()
     for options in _single_departures(ranking):
         ranking.add(options)
-    for _ in range(_MOST_ROUNDS):
-        for leader in [each for each in _leaders(ranking) if each not in expanded]:
-            expanded.add(leader)
-            for options in _neighbours(ranking, leader):
-                ranking.add(options)
+    # If the cures are set aside, other models lead, and get their turn.
+    for _ in range(2):
+        _expand(ranking, expanded)
+        ranking.doubt_worse_cures()
     cured = replace(ranking.parent, cure_formula=CONSTANT)
     if not _has_survivors(ranking):
         ranking.skip(cured, "no survivors")
     elif rivals.all_terms:
         ranking.skip(replace(cured, cure_formula=rivals.all_terms), "no sign")
     return ranking
+
+
+def _expand(ranking: Ranking, expanded: set[ModelOptions]) -> None:
+    for _ in range(_MOST_ROUNDS):
+        for leader in [each for each in _leaders(ranking) if each not in expanded]:
+            expanded.add(leader)
+            for options in _neighbours(ranking, leader):
+                ranking.add(options)
+        # A cure that leads but does not level off in one family may do so in another.
+        best = min(ranking.tried.values(), key=lambda each: each.criterion)
+        for each in _families(ranking, best.options) if best.reason == "undetermined" else ():
+            ranking.add(each)
 
 
 def _single_departures(ranking: Ranking) -> Iterator[ModelOptions]:
@@ -77,12 +88,16 @@ def _neighbours(ranking: Ranking, options: ModelOptions) -> Iterator[ModelOption
         yield replace(options, shape_formula=None)
         yield replace(options, cure_formula=None)
         yield replace(options, gross_errors=False)
-        families = [ranking.parent, _WEIBULL, _LOGNORMAL, _LOGLOGISTIC]
-        families += [] if options.gross_errors else [ranking.arcsinh]
-        yield from (_in_family(options, each) for each in families)
+        yield from _families(ranking, options)
     yield from _with_cure(ranking, options)
     yield from _with_shape(ranking, options)
     yield from _with_errors(ranking, options)
+
+
+def _families(ranking: Ranking, options: ModelOptions) -> list[ModelOptions]:
+    families = [ranking.parent, _WEIBULL, _LOGNORMAL, _LOGLOGISTIC]
+    families += [] if options.gross_errors else [ranking.arcsinh]
+    return [_in_family(options, each) for each in families]
 
 
 def _in_family(options: ModelOptions, other: ModelOptions) -> ModelOptions:

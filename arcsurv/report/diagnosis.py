@@ -113,7 +113,8 @@ def cause_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
         if best is not found.parent:
             sentences.append(f"Its special case, {described(best.options)}, is enough.")
     if close := [described(each.options) for each in found.close[:_MOST_NAMED]]:
-        sentences.append(f"The data cannot tell it from {', or from '.join(close)}.")
+        it = "that model" if without else "it"
+        sentences.append(f"The data cannot tell {it} from {', or from '.join(close)}.")
     return sentences + _set_aside(found) + [_MEANING_OF_CURE] * (CURE in found.causes)
 
 
@@ -174,7 +175,7 @@ def conclusion_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
 def _cure_sentences(found: Diagnosis) -> list[str]:
     effects = [(each, each.cure) for each in found.contrasts if each.cure]
     clauses = [
-        f"{compared(each)} {'raises' if cure.estimate > 0 else 'lowers'} the chance of cure, by "
+        f"{compared(each)} {'raises' if cure.estimate > 0 else 'lowers'} the chance of cure: "
         + _in_full(cure)
         for each, cure in effects
         if cure.p < SIGNIFICANT
@@ -220,19 +221,21 @@ def call_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
     if not found.best or found.own_is_best:
         return []
     given = {name: value for name, value in asdict(found.best.options).items() if value}
-    written = (
-        json.dumps(value, ensure_ascii=False) if isinstance(value, str) else repr(value)
-        for value in (" ".join(analysis.spec.formula.split()), *given.values())
-    )
-    formula, *values = ('float("inf")' if each == "inf" else each for each in written)
-    keywords = (f"{name}={value}" for name, value in zip(given, values, strict=True))
-    call = f"ArcSurvReg({', '.join([formula, *keywords])})"
+    keywords = (f"{name}={_literal(value)}" for name, value in given.items())
+    call = f"ArcSurvReg({', '.join([_literal(analysis.spec.formula), *keywords])})"
     flags = " ".join(option(name, value) for name, value in given.items())
     lead = advice(
         "The best model is diagnose().best. It is this, fitted with the same data and options:",
         "To fit the best model, run arcsurv fit with these flags for the model:",
     )
     return [lead, Code(advice(call, flags)), OPTIMISM]
+
+
+def _literal(value: Any) -> str:
+    """Return a value as Python code, with text in the quotes that need no escape."""
+    if not isinstance(value, str) or '"' in value:
+        return repr(value)
+    return json.dumps(value, ensure_ascii=False)
 
 
 def row_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:

@@ -13,7 +13,8 @@ from arcsurv.report.markup import Grid
 _LONGEST_FORMULA = 24
 _REASONS = {
     "limit": "ends at a simpler model",
-    "undetermined": "the follow-up does not show a plateau",
+    "undetermined": "its survival does not level off within the follow-up",
+    "forced plateau": "a better cure model does not level off within the follow-up",
     "few cured": "the cure rests on a few subjects",
     "cap": "the share of errors is at its cap",
     "unseen": "it cannot point to most of its errors",

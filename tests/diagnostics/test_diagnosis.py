@@ -167,7 +167,7 @@ def test_close_rivals_are_named():
 def test_a_cure_without_a_plateau_is_set_aside():
     results = fit(datasets.load("gbsg"), "rfstime + status ~ hormon + age + nodes + pgr + C(grade)")
     assert results.diagnose().causes == ("distribution",)
-    assert "scores better still, but is set aside: the follow-up does not show" in said(results)
+    assert "scores better still, but is set aside: its survival does not level" in said(results)
 
 
 def test_failed_and_skipped_candidates_have_reasons():
