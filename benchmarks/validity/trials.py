@@ -66,7 +66,7 @@ def covers_survival(fit):
 
 def details(fit, data, seed):
     """Return the tail test, the flags, and the coverage of the other intervals."""
-    flagged = fit.outliers()
+    flagged = fit.outliers(against="parent")
     record = {
         "rejected": fit.tail_test().pvalue < 0.05,
         "median": inside(fit.predict_median(NEW_ROWS), SCALES * np.log(2) ** (1 / SHAPE)),
