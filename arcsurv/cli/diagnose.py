@@ -4,11 +4,10 @@ from typing import Any
 
 import click
 
-from arcsurv.cli.console import stage, wants_progress
-from arcsurv.cli.fit import FIT_KEYWORDS, MODEL_KEYWORDS, PER_ROW, model_flags, require_quoted
+from arcsurv.cli.console import stage
+from arcsurv.cli.fit import fitted, model_flags, require_quoted
 from arcsurv.cli.options import output_flags, reader_flags
-from arcsurv.cli.outputs import check_outputs, deliver
-from arcsurv.errors import warn
+from arcsurv.cli.outputs import deliver
 
 EXAMPLES = """\b
 Examples:
@@ -32,8 +31,6 @@ def diagnose(
     save: str | None,
     format: str,
     output: str | None,
-    progress: bool | None,
-    scheduler: str | None,
     **flags: Any,
 ) -> None:
     """Say why the standard model does not fit, and whether that matters.
@@ -43,22 +40,10 @@ def diagnose(
     """
     require_quoted(formula)
 
-    from arcsurv import ArcSurvReg
     from arcsurv.cli.formats import diagnosis_result
-    from arcsurv.cli.inputs import Request, files_of, size_of, training_data
-    from arcsurv.report.narrative import rows_used
 
-    model = ArcSurvReg(formula, **{keyword: flags.pop(keyword) for keyword in MODEL_KEYWORDS})
-    options = {keyword: flags.pop(keyword) for keyword in FIT_KEYWORDS}
-    request = Request(model, [options[each] for each in PER_ROW if options[each] is not None])
-    inputs = files_of(file)
-    check_outputs({"--output": output, "--save": save}, inputs)
-    progress = wants_progress(progress, size_of(inputs))
-
-    with training_data(file, request, flags, scheduler, progress) as data:
-        results = model.fit(data, **options, progress=progress)
-        if results.n_dropped and format in ("json", "csv"):  # The other formats say so in words.
-            warn(rows_used(results._analysis))
+    outputs = {"--output": output, "--save": save}
+    with fitted(file, formula, flags, outputs, format) as (results, _, progress):
         with stage("Diagnosing", progress):
             result = diagnosis_result(results, format)
         deliver(result, format, output)

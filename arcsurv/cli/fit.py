@@ -2,9 +2,11 @@
 
 import glob
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -22,6 +24,9 @@ from arcsurv.cli.options import (
 from arcsurv.cli.outputs import check_outputs, deliver
 from arcsurv.errors import flag_for, warn
 from arcsurv.formula.syntax import pasteable
+
+if TYPE_CHECKING:
+    from arcsurv.results import ArcSurvResults
 
 EXAMPLES = """\b
 Examples:
@@ -117,6 +122,36 @@ model_flags = together(
 )
 
 
+@contextmanager
+def fitted(
+    file: str,
+    formula: str,
+    flags: dict[str, Any],
+    outputs: dict[str, str | None],
+    format: str,
+    extra_column: str | None = None,
+) -> Iterator[tuple["ArcSurvResults", Any, bool | None]]:
+    """Check the outputs, then yield the results, the table, and whether to show progress."""
+    from arcsurv import ArcSurvReg
+    from arcsurv.cli.inputs import Request, files_of, size_of, training_data
+    from arcsurv.report.narrative import rows_used
+
+    model = ArcSurvReg(formula, **{keyword: flags.pop(keyword) for keyword in MODEL_KEYWORDS})
+    options = {keyword: flags.pop(keyword) for keyword in FIT_KEYWORDS}
+    columns = [*(options[each] for each in PER_ROW), extra_column]
+    request = Request(model, [each for each in columns if each is not None])
+    inputs = files_of(file)
+    check_outputs(outputs, inputs)
+    progress = wants_progress(flags.pop("progress"), size_of(inputs))
+    scheduler = flags.pop("scheduler")
+
+    with training_data(file, request, flags, scheduler, progress) as data:
+        results = model.fit(data, **options, progress=progress)
+        if results.n_dropped and format in ("json", "csv"):  # The other formats say so in words.
+            warn(rows_used(results._analysis))
+        yield results, data, progress
+
+
 @click.command(epilog=EXAMPLES, context_settings={"allow_extra_args": True})
 @click.argument("file")
 @click.argument("formula")
@@ -134,8 +169,6 @@ def fit(
     save: str | None,
     format: str,
     output: str | None,
-    progress: bool | None,
-    scheduler: str | None,
     **flags: Any,
 ) -> None:
     """Fit a robust regression, and show it beside the naive ones.
@@ -148,22 +181,8 @@ def fit(
     extras = Extras(**{each.name: flags.pop(each.name) for each in fields(Extras)})
     extras.check(format, report is not None)
 
-    from arcsurv import ArcSurvReg
-    from arcsurv.cli.inputs import Request, files_of, size_of, training_data
-    from arcsurv.report.narrative import rows_used
-
-    model = ArcSurvReg(formula, **{keyword: flags.pop(keyword) for keyword in MODEL_KEYWORDS})
-    options = {keyword: flags.pop(keyword) for keyword in FIT_KEYWORDS}
-    columns = [*(options[each] for each in PER_ROW), extras.by]
-    request = Request(model, [each for each in columns if each is not None])
-    inputs = files_of(file)
-    check_outputs({"--output": output, "--save": save, "--report": report, **extras.paths}, inputs)
-    progress = wants_progress(progress, size_of(inputs))
-
-    with training_data(file, request, flags, scheduler, progress) as data:
-        results = model.fit(data, **options, progress=progress)
-        if results.n_dropped and format in ("json", "csv"):  # The other formats say so in words.
-            warn(rows_used(results._analysis))
+    outputs = {"--output": output, "--save": save, "--report": report, **extras.paths}
+    with fitted(file, formula, flags, outputs, format, extras.by) as (results, data, progress):
         with stage("Summarising", progress):
             result = extras.result(results, format)
         deliver(result, format, output)
