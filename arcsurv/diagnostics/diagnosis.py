@@ -19,7 +19,7 @@ from arcsurv.diagnostics.records import (
     Outliers,
 )
 from arcsurv.diagnostics.rivals import Rivals
-from arcsurv.diagnostics.screening import DEFAULT_ALPHA, Flagged, Screen
+from arcsurv.diagnostics.screening import DEFAULT_ALPHA, Fallback, Flagged, Judge, Judges, Screen
 from arcsurv.diagnostics.search import rank
 from arcsurv.diagnostics.subjects import Subjects, in_parts, subjects_of
 from arcsurv.errors import ArcSurvError
@@ -87,12 +87,17 @@ class Investigation:
             training = training.with_rows(subjects.sample)
         self.subjects = subjects
         self.ranking = ranking = rank(Rivals(analysis, training), subjects, self.gaps)
+        judges, fallback = ranking.judges, None
+        if self.is_sampled and judges.constant_hazard:
+            own = [Judge(analysis.fit, analysis.design_spec)] * analysis.fit.is_regular
+            fallback = Fallback(Judges(own, own), judges.constant_hazard[0].fit, training.rows.unit)
         self.screen = Screen(
             analysis.design_spec,
-            ranking.judges,
+            judges,
             self.gaps,
             self._leverage,
             max(self.count, len(subjects)),
+            fallback,
         )
         self.flagged: Flagged = self.screen.run(self.parts, DEFAULT_ALPHA, _MOST_ADDED)
 
@@ -182,7 +187,7 @@ class Investigation:
         bare = replace(
             ranking.rivals.own, family=ranking.parent.family, nu=None, gross_errors=False
         )
-        if options == ranking.own and (not self.is_sampled or options == ranking.rivals.own):
+        if options == ranking.own:
             found = Contender(analysis.fit, analysis.design_spec)
         elif options == ranking.parent == bare:
             found = Contender(analysis.comparator(options.family), analysis.design_spec)

@@ -23,6 +23,7 @@ from arcsurv.diagnostics.screening import Judge, Judges
 from arcsurv.diagnostics.subjects import Subjects
 from arcsurv.errors import ArcSurvError
 from arcsurv.families import family_named
+from arcsurv.fitting.fit import Fit
 from arcsurv.inference.analysis import Analysis
 from arcsurv.wrappers.cure import CURE
 from arcsurv.wrappers.gross_errors import LONG, SHORT
@@ -107,7 +108,7 @@ class Ranking:
     @property
     def own(self) -> ModelOptions:
         """The user's model, or the simpler one at which it ended."""
-        return self._simplest(self.rivals.own)
+        return _simplest(self.rivals.own, self.rivals.analysis.fit)
 
     def causes(self, options: ModelOptions) -> tuple[str, ...]:
         """Return how a model departs from the parent."""
@@ -170,7 +171,7 @@ class Ranking:
         except ArcSurvError as error:
             tried.status, tried.reason, tried.details = "failed", "failed", (str(error),)
             return
-        is_needed = options in (self.parent, self.rivals.own)
+        is_needed = options in (self.parent, self.rivals.own, self.own)
         # A model needs two events to spare. The shares of errors need none: they can end at 0.
         if not is_needed and self._events < size - 2 * options.gross_errors + 2:
             tried.status, tried.reason = "skipped", "few events"
@@ -180,7 +181,7 @@ class Ranking:
             tried.status, (tried.reason, tried.details) = "failed", fitted.fit.status
             return
         tried.criterion = self.criterion.value(fitted.fit.llf, size, self.charge(options))
-        if (simpler := self._simplest(options)) != options:
+        if (simpler := _simplest(options, fitted.fit)) != options:
             tried.status, tried.reason, tried.details = "set aside", "limit", ()
             self.add(simpler)
             return
@@ -215,18 +216,17 @@ class Ranking:
             charge += 2 * np.log(max(len(self.rivals.covariates), 1))
         return float(charge)
 
-    def _simplest(self, options: ModelOptions) -> ModelOptions:
-        """Return a model without the parts whose fit ended at their limits."""
-        if not (fitted := self.regular(options)):
-            return options
-        fixed = fitted.fit.interior.fixed
-        if fixed.get("nu") == np.inf:
-            options = replace(options, family=fitted.fit.family.light_tailed.name, nu=None)
-        if fixed.get(CURE.name) == 0:
-            options = replace(options, cure_formula=None)
-        if fixed.get(LONG.name) == fixed.get(SHORT.name) == 0:
-            options = replace(options, gross_errors=False)
-        return options
+
+def _simplest(options: ModelOptions, fit: Fit) -> ModelOptions:
+    """Return a model without the parts whose fit ended at their limits."""
+    fixed = fit.interior.fixed if fit.is_regular else {}
+    if fixed.get("nu") == np.inf:
+        options = replace(options, family=fit.family.light_tailed.name, nu=None)
+    if fixed.get(CURE.name) == 0:
+        options = replace(options, cure_formula=None)
+    if fixed.get(LONG.name) == fixed.get(SHORT.name) == 0:
+        options = replace(options, gross_errors=False)
+    return options
 
 
 def _judge(fitted: Analysis, has_small_cure: bool = False) -> Judge:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from arcsurv.arrays import FloatArray, IntArray
+from arcsurv.arrays import BoolArray, FloatArray, IntArray
 from arcsurv.data.leverage import Leverage
 from arcsurv.data.sample import Sample
 from arcsurv.diagnostics.bounded_sample import joined
@@ -26,6 +26,7 @@ TOO_LONG, TOO_SHORT, UNUSUAL = KINDS = ("too long", "too short", "unusual covari
 _LONG, _SHORT, _UNUSUAL = range(len(KINDS))
 # A robust fit has itself discounted the longest times, so their tail probabilities run small.
 DEFAULT_ALPHA = 0.01
+_FEWEST_EVENTS = 20
 
 
 class Judge(NamedTuple):
@@ -46,6 +47,26 @@ class Judges(NamedTuple):
     plausible: list[Judge] | None = None
     #: Early events often have a cause of their own, so a constant hazard may explain a short time.
     constant_hazard: Sequence[Judge] = ()
+
+
+class Fallback(NamedTuple):
+    """For rows of which a sample says little, such as those of a rare level."""
+
+    #: The user's own fit to all the rows.
+    judges: Judges
+    #: The exponential's fit to the sample, and the weight of an event there.
+    fit: Fit
+    unit: float
+
+    def is_needed(self, subjects: Subjects) -> BoolArray:
+        """Return the subjects whose time scale rests on few of the sample's events."""
+        covariates, place = subjects.sample.covariates, self.fit.interior.places["scale"]
+        root = np.linalg.cholesky(self.fit.information[place, place] / self.unit)
+        whitened = np.linalg.solve(root, self.fit.model.bases["scale"].matrix.T) @ covariates.scale
+        # In an exponential model, this is 1 over the number of events behind the row's scale.
+        variance = np.einsum("ij,ij->j", whitened, whitened)
+        is_thin = (variance > 1 / _FEWEST_EVENTS) | self.fit.undetermined(covariates)
+        return subjects.total(1.0 * is_thin) > 0
 
 
 class Flagged(NamedTuple):
@@ -93,6 +114,8 @@ class Screen:
     leverage: Leverage
     #: The number of subjects, for Bonferroni's bound.
     count: float
+    #: Present if the judges were fitted to a sample.
+    fallback: Fallback | None = None
 
     def run(self, parts: Parts[Subjects], alpha: float, top: int | None) -> Flagged:
         """Return the subjects whose adjusted p-value is below alpha."""
@@ -103,9 +126,9 @@ class Screen:
         worst = _together(list(subjects)).take(order)
         return Flagged(worst, places[order], log_p[order], kinds[order], np.sum(counts, axis=0))
 
-    def _tails(self, subjects: Subjects, limit: float) -> FloatArray:
+    def _tails(self, subjects: Subjects, limit: float, judges: Judges) -> FloatArray:
         """Return the adjusted log p-values of both tails; only those below the limit are exact."""
-        parents, plausible, constant_hazard = self.judges
+        parents, plausible, constant_hazard = judges
         tails = np.full((2, len(subjects)), np.inf)
         for judge in parents:
             tails = np.fmin(tails, self._adjusted(judge, subjects, light_tailed=True))
@@ -123,7 +146,9 @@ class Screen:
         return tails
 
     def _part(self, subjects: Subjects, limit: float, top: int | None) -> Flagged:
-        tails = self._tails(subjects, limit)
+        tails = self._tails(subjects, limit, self.judges)
+        if self.fallback and len(places := np.flatnonzero(self.fallback.is_needed(subjects))):
+            tails[:, places] = self._tails(subjects.take(places), limit, self.fallback.judges)
         log_p, kinds = tails.min(axis=0), np.where(tails[0] < tails[1], _LONG, _SHORT)
         if self.leverage.scales and len(subjects):
             distances = self.leverage.distances_beyond(
@@ -151,9 +176,6 @@ class Screen:
         if judge.has_small_cure:
             is_event = subjects.last.upper < np.inf
             tails[_LONG, is_event] = log_tails(fitted.family_alone, subjects)[_LONG, is_event]
-        if self.judges.plausible is not None and judge.fit.model.bases["scale"].redundant.size:
-            # A sample may lack a rare level, and then says nothing of its rows.
-            tails[:, subjects.total(1.0 * judge.fit.undetermined(sample.covariates)) > 0] = 0
         return tails + np.log(2 * self.count)
 
 

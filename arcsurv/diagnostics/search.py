@@ -62,7 +62,7 @@ def _expand(ranking: Ranking, expanded: set[ModelOptions]) -> None:
 def _single_departures(ranking: Ranking) -> Iterator[ModelOptions]:
     """Like the other generators here, it counts on each model being fitted before it goes on."""
     parent, rivals = ranking.parent, ranking.rivals
-    yield from (parent, rivals.own, ranking.arcsinh)
+    yield from (parent, rivals.own, ranking.own, ranking.arcsinh)
     yield from (_WEIBULL, _LOGNORMAL, _LOGLOGISTIC, _GAMMA, _GENGAMMA)
     # A parent with a long tail would hide what the Weibull's light one brings out.
     bases = list(dict.fromkeys([parent, _WEIBULL]))

@@ -279,3 +279,13 @@ def test_the_sample_stands_for_all_rows_in_any_order():
     assert is_event.sum() == data["event"].sum()
     assert sample.sampling.sum() == pytest.approx(6000)
     assert stats.ks_2samp(sample.lower[~is_event], data.query("event == 0")["time"]).pvalue > 0.5
+
+
+@pytest.mark.usefixtures("small_bound")
+def test_the_rows_of_rare_levels_are_not_judged_by_the_sample():
+    data, generator = simulated(10_000), np.random.default_rng(0)
+    data["g"] = np.where(data.index < 200, data.index % 10, 10)
+    data["time"] *= np.exp(generator.normal(0, 1.5, 11))[data["g"]]
+    wrong = data.query("event == 1").index[0]
+    data.loc[wrong, "time"] *= 365
+    assert list(fit(data, FORMULA + " + C(g)").outliers().index) == [wrong]
