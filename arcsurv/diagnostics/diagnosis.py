@@ -80,6 +80,8 @@ class Investigation:
         if self.is_sampled and len(wrong) and best and not best[0].options.gross_errors:
             # A few wrong times among many rows escape the sample, but not the screen.
             self._examine(Subjects(with_rows_added(subjects.sample, wrong)))
+        if len(self.flagged.wrong_times):
+            self.ranking.waive_charge_for_errors()
 
     def _examine(self, subjects: Subjects) -> None:
         analysis, training = self.analysis, self.training

@@ -24,6 +24,7 @@ Lead = Literal[
     "undiagnosed",
     "disputed",
     "wrong times",
+    "unusual covariates",
     "influential",
     "leverage",
     "better model",
@@ -79,11 +80,17 @@ class Findings:
 
     @property
     def names_rows(self) -> bool:
-        """Whether some time looks wrong, or some row moves a slope by a standard error."""
+        """Whether some record looks wrong, or some row moves a slope by a standard error."""
+        if not (found := self.diagnosis):
+            return False
+        wrong = found.outliers.too_long or found.outliers.too_short or found.without_outliers
+        return bool(wrong or found.influential)
+
+    @property
+    def unsettled(self) -> tuple[Contrast, ...]:
+        """The contrasts that depend on the choice between the fit and a believable best model."""
         found = self.diagnosis
-        return bool(
-            found and (found.outliers.too_long or found.outliers.too_short or found.influential)
-        )
+        return found.disputed if found and not _rests_on_wrong_times(found) else ()
 
 
 def findings(analysis: Analysis) -> Findings:
@@ -129,6 +136,8 @@ def _lead(analysis: Analysis, found: Diagnosis | None) -> Lead:
         return "disputed"
     if found.outliers.too_long or found.outliers.too_short:
         return "wrong times"
+    if found.without_outliers:
+        return "unusual covariates"
     if found.influential:
         return "influential"
     if _leverage_matters(analysis):

@@ -118,8 +118,8 @@ def error_warnings(analysis: Analysis) -> list[str]:
     check, subjects = own_error_check(analysis), analysis.spec.row_counts.subjects
     compare = f"Compare the explanations with {advice('diagnose()', 'arcsurv diagnose')}."
     refit = (
-        f"Correct or leave out the rows that {advice('outliers()', '--outliers')} names, and fit "
-        f"without {option('gross_errors', True)}."
+        f"Check the rows that {advice('error_probability()', '--outliers')} points to against the "
+        f"source, correct them, and fit without {option('gross_errors', True)}."
     )
     likelier = {
         "too long": f"a cured fraction ({option('cure_formula', '~ 1')}) or a long-lived subgroup",

@@ -201,6 +201,19 @@ class Ranking:
         for each in cures if cures and cures[0].criterion > limit else ():
             each.status, each.reason = "set aside", "forced plateau"
 
+    def admit_worse_cures(self) -> None:
+        """Rank the cures that do not level off, if a better one that does has shown the plateau."""
+        ranked = self.ranked
+        if ranked and ranked[0].options.cure_formula:
+            for each in self.tried.values():
+                if each.reason == "undetermined" and each.criterion > ranked[0].criterion:
+                    each.status, each.reason = "ranked", None
+
+    def waive_charge_for_errors(self) -> None:
+        """Let gross errors compete on equal terms, since the screen has found wrong times."""
+        for options, each in self.tried.items():
+            each.criterion -= CHARGES[GROSS_ERRORS] * options.gross_errors
+
     @cached_property
     def _events(self) -> float:
         last = self.subjects.last

@@ -175,20 +175,27 @@ class Diagnosis:
 
     @property
     def close(self) -> tuple[Candidate, ...]:
-        """The models that the data cannot tell from the best, less those that only add to it."""
+        """The models that the data cannot tell from the best, less those that only add to it.
+
+        The user's model comes first.
+        """
 
         def adds_to_best(each: Candidate) -> bool:
             best = self.candidates[0]
             larger = (each.parameters or 0) > (best.parameters or 0)
             # One that all but ties has shown some evidence for a further cause.
             is_hint = each.causes != best.causes and (each.criterion or 0) < CLOSE / 2
-            return larger and set(each.causes) >= set(best.causes) and not is_hint
+            is_other_family = each is self.own and each.causes == best.causes
+            return (
+                larger and set(each.causes) >= set(best.causes) and not (is_hint or is_other_family)
+            )
 
-        return tuple(
+        found = (
             each
             for each in self.candidates[1:]
             if each.status == "ranked" and (each.criterion or 0) <= CLOSE and not adds_to_best(each)
         )
+        return tuple(sorted(found, key=lambda each: each is not self.own))
 
     @property
     def disputed(self) -> tuple[Contrast, ...]:

@@ -39,6 +39,7 @@ def rank(rivals: Rivals, subjects: Subjects, gaps: Gaps) -> Ranking:
     for _ in range(2):
         _expand(ranking, expanded)
         ranking.doubt_worse_cures()
+    ranking.admit_worse_cures()
     cured = replace(ranking.parent, cure_formula=CONSTANT)
     if not _has_survivors(ranking):
         ranking.skip(cured, "no survivors")

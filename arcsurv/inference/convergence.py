@@ -17,7 +17,8 @@ def explain(fit: Fit) -> str:
         return (
             f"The likelihood only climbs towards the floor nu = {NU_FLOOR}, a Pareto distribution "
             "with a threshold, where standard errors mean nothing; they are withheld. This is "
-            f"common in small samples. Fix the tail instead, for example with {option('nu', 2)}."
+            "common in small samples, and where most subjects never have the event. Fix the tail "
+            f"instead, for example with {option('nu', 2)}, or try {option('cure_formula', '~ 1')}."
         )
     if cause == "overflow":
         reason = (

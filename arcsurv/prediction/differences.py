@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from arcsurv.arrays import FloatArray
+from arcsurv.errors import ArcSurvError
 from arcsurv.fitting.fit import Fit
 from arcsurv.fitting.row_distributions import RowDistributions
 from arcsurv.formula.design import Design, DesignTerm
@@ -30,6 +31,7 @@ class Comparisons:
         references = np.repeat(np.cumsum(sizes) - sizes, sizes)
         self._others = np.flatnonzero(references != np.arange(len(references)))
         self._references = references[self._others]
+        self._is_undefined = np.zeros(len(self._settings), dtype=bool)
 
     def survival(self, fit: Fit, design_spec: DesignSpec, time: float) -> Estimates:
         """Return each value's difference from its column's first; NaN where it is undetermined."""
@@ -49,6 +51,7 @@ class Comparisons:
         gradient = np.zeros((len(fit.theta), len(self._settings)))
         with np.errstate(all="ignore"):
             value = averaged(np.where(fit.undetermined(covariates), np.nan, survival(fitted)))
+            value[self._is_undefined] = np.nan
             for name, slopes in derivatives(fit, fitted, survival).items():
                 gradient[fit.interior.places[name]] = averaged(designs[name] * slopes)
             gradient = gradient[:, self._others] - gradient[:, self._references]
@@ -61,10 +64,16 @@ class Comparisons:
             size, names = len(self._table), design.names
             matrix = np.tile(design.matrix(self._table), len(self._settings))
             for place, (column, setting) in enumerate(self._settings):
-                if (part := _terms_with(design, column)).terms:
-                    rows = [names.index(name) for name in part.names]
+                if not (part := _terms_with(design, column)).terms:
+                    continue
+                try:
                     changed = part.matrix(with_setting(self._table, setting))
-                    matrix[rows, place * size : (place + 1) * size] = changed
+                except ArcSurvError:
+                    # A term such as log(x - z) need not have a value once x is set for everyone.
+                    self._is_undefined[place] = True
+                    continue
+                rows = [names.index(name) for name in part.names]
+                matrix[rows, place * size : (place + 1) * size] = changed
             self._matrices[id(design)] = matrix
         return self._matrices[id(design)]
 

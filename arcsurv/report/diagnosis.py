@@ -32,7 +32,7 @@ from arcsurv.report.numbers import decimals_for, fixed, p_phrase
 from arcsurv.report.ranking import names, ranking_frame, ranking_grid, ranking_notes, reason
 
 _MOST_NAMED = 3
-_MEANING_OF_CURE = "Cure means here that survival levels off; the data end with the follow-up."
+MEANING_OF_CURE = "Cure means here that survival levels off; the data end with the follow-up."
 OPTIMISM = (
     "Intervals and p-values from a model that was chosen on the same data are optimistic: report "
     "the choice, and the model that you planned."
@@ -93,10 +93,10 @@ def cause_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
     if without := found.without_outliers:
         count = found.outliers.total
         them = "it" if count == 1 else "them"
+        records = "the record that looks" if count == 1 else f"the {count:,} records that look"
         rest = f"the best supported model is {described(without.options)}"
         sentences = [
-            f"{counted(count, 'record')} {'looks' if count == 1 else 'look'} wrong.",
-            f"Without {them}, {rest if without.causes else parent + ' is adequate'}.",
+            f"Without {records} wrong, {rest if without.causes else parent + ' is adequate'}.",
             f"With {them}, the best supported model is {described(best.options)}{own}.",
         ]
     elif best.causes:
@@ -112,10 +112,14 @@ def cause_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
         sentences = [f"{_capital(parent)} is adequate: no model that was tried is clearly better."]
         if best is not found.parent:
             sentences.append(f"Its special case, {described(best.options)}, is enough.")
-    if close := [described(each.options) for each in found.close[:_MOST_NAMED]]:
+    close = [
+        described(each.options) + " (this fit)" * (each is found.own)
+        for each in found.close[:_MOST_NAMED]
+    ]
+    if close:
         it = "that model" if without else "it"
         sentences.append(f"The data cannot tell {it} from {', or from '.join(close)}.")
-    return sentences + _set_aside(found) + [_MEANING_OF_CURE] * (CURE in found.causes)
+    return sentences + _set_aside(found) + [MEANING_OF_CURE] * (CURE in found.causes)
 
 
 def _set_aside(found: Diagnosis) -> list[str]:

@@ -39,9 +39,7 @@ def headline(analysis: Analysis) -> str:
             "sizes differ": f"This fit and {standard} differ on the size of an effect.",
             "borderline": f"This fit and {standard} differ on a borderline result.",
         }.get(found.comparison, f"This fit and {standard} reach the same conclusions.")
-    has_strata = "shape" in analysis.design_spec.designs and not analysis.spec.shape_formula
-    kind = "stratified" if has_strata else "standard"
-    standard = f"{kind} {in_prose(diagnosis.parent.options.family)} model"
+    standard = _parent_name(analysis, diagnosis)
     noun = "subject" if diagnosis.outliers.is_split else "row"
     wrong = diagnosis.outliers.too_long + diagnosis.outliers.too_short
     times = f"{counted(wrong, 'recorded time')} look{'s' * (wrong == 1)} wrong"
@@ -51,6 +49,9 @@ def headline(analysis: Analysis) -> str:
     if found.lead == "leverage":
         swayed = standard_name(analysis)
         return f"Rows with unusual covariates sway the {swayed}; this one resists them."
+    if found.lead == "unusual covariates":
+        rows = counted(diagnosis.outliers.unusual, noun)
+        return f"Without {rows} with unusual covariates, a simpler model explains the data."
     if found.lead == "influential":
         shift = abs(diagnosis.influential[0].shift)
         return f"A single {noun} moves a slope by {shift:.1f} standard errors."
@@ -73,10 +74,26 @@ def headline(analysis: Analysis) -> str:
     return f"{better}{same_effects(found)}."
 
 
+def standard_misleads(analysis: Analysis) -> str:
+    """Return the sentence that names the covariate on which the parent's answer is misleading."""
+    found = findings(analysis)
+    if not found.diagnosis or not (contrast := found.standard_misleads_on):
+        return ""
+    standard = _parent_name(analysis, found.diagnosis)
+    return f"On {contrast.column}, the {standard} {_standard_answer(found)}."
+
+
+def _parent_name(analysis: Analysis, diagnosis: Diagnosis) -> str:
+    has_strata = "shape" in analysis.design_spec.designs and not analysis.spec.shape_formula
+    kind = "stratified" if has_strata else "standard"
+    return f"{kind} {in_prose(diagnosis.parent.options.family)} model"
+
+
 def same_effects(found: Findings) -> str:
     """Return the clause for a better model that was compared with the fit, and agrees."""
     contrasts = found.diagnosis.contrasts if found.diagnosis else ()
-    return ", with much the same effects" * any(each.against_own for each in contrasts)
+    verdicts = {each.against_own for each in contrasts} - {None}
+    return ", with much the same effects" * (verdicts == {"agree"})
 
 
 def _what_is_new(diagnosis: Diagnosis) -> str:

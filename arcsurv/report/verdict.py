@@ -5,25 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from arcsurv.diagnostics.findings import Findings, findings
-from arcsurv.diagnostics.records import (
-    Contrast,
-    Diagnosis,
-    Estimate,
-)
+from arcsurv.diagnostics.records import CURE, Contrast, Diagnosis, Estimate
 from arcsurv.diagnostics.slopes import SIGNIFICANT
 from arcsurv.errors import advice, counted
 from arcsurv.inference.analysis import Analysis
 from arcsurv.report import diagnosis as said
 from arcsurv.report.against_standard import beside_standard, tail_and_slopes
-from arcsurv.report.headline import headline, same_effects
+from arcsurv.report.headline import headline, same_effects, standard_misleads
 from arcsurv.report.markup import Code
 from arcsurv.report.methods import in_prose, joined
-from arcsurv.report.numbers import (
-    amount,
-    p_phrase,
-    percent,
-    points,
-)
+from arcsurv.report.numbers import amount, p_phrase, percent, points
 
 
 class Verdict(NamedTuple):
@@ -42,7 +33,7 @@ def verdict(analysis: Analysis) -> Verdict:
     if found.lead == "standard holds":
         # The headline says the same as its first sentence.
         del paragraphs[0][0]
-    elif found.lead in ("wrong times", "influential"):
+    elif found.lead in ("wrong times", "influential", "unusual covariates"):
         paragraphs.reverse()
     if not found.is_overruled:
         paragraphs.insert(0 if found.lead == "leverage" else 2, beside_standard(analysis, found))
@@ -53,15 +44,19 @@ def opening(analysis: Analysis) -> list[str]:
     """Return what the summary says before its tables: a better model's answer, and odd rows."""
     found = findings(analysis)
     rows = [" ".join(_rows(analysis, found))] * found.names_rows
-    if not found.is_overruled or not found.diagnosis:
+    if not found.diagnosis:
         return rows
+    if not found.is_overruled:
+        misled = found.lead == "wrong times" and found.standard_misleads_on
+        return [" ".join([*rows, standard_misleads(analysis)])] if misled else rows
     advised = (
         "An association need not be a cause, and the intervals of a model chosen on the same data "
         "are optimistic. See "
         f"{advice('diagnose()', 'arcsurv diagnose')}, or fit it with:"
     )
     call = said.call_sentences(analysis, found.diagnosis)
-    answer = " ".join([headline(analysis), *_explanation(analysis, found), advised])
+    cure = [said.MEANING_OF_CURE] * (CURE in found.diagnosis.candidates[0].causes)
+    answer = " ".join([headline(analysis), *_explanation(analysis, found), *cure, advised])
     return [answer, *(each for each in call if isinstance(each, Code)), *rows]
 
 
@@ -82,15 +77,15 @@ def _explanation(analysis: Analysis, found: Findings) -> list[str]:
     if not (diagnosis := found.diagnosis):
         return _without_diagnosis(analysis)
     if not (found.is_overruled and (best := diagnosis.best)):
-        # That some times look wrong has been said already.
-        sentences = said.cause_sentences(analysis, diagnosis)[bool(diagnosis.without_outliers) :]
+        sentences = said.cause_sentences(analysis, diagnosis)
         if found.lead == "leverage":
             sentences.append(
                 "Every model that was tried discounts the rows with unusual covariates."
             )
-        if columns := list(dict.fromkeys(each.column for each in diagnosis.disputed)):
+        if columns := list(dict.fromkeys(each.column for each in found.unsettled)):
+            effects = "effect of {} depends" if len(columns) == 1 else "effects of {} depend"
             sentences.append(
-                f"The effect of {joined(columns)} depends on the choice between the best model "
+                f"The {effects.format(joined(columns))} on the choice between the best model "
                 "and this fit, which the data do not settle."
             )
         return sentences

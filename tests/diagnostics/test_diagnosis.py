@@ -193,13 +193,42 @@ def test_a_wrong_time_is_a_cause_where_a_heavy_tail_absorbs_it():
     data = simulated(**CURED)
     data.loc[data.query("event == 1")["time"].idxmax(), "time"] *= 365
     assert fit(data).diagnose().causes == ("gross errors", "cure")
-    assert "Without it, the best supported model is the Weibull with a cured" in said(fit(data))
+    rest = (
+        "Without the record that looks wrong, the best supported model is the Weibull with a cure"
+    )
+    assert rest in said(fit(data))
+
+
+def test_errors_pay_no_charge_once_times_are_named():
+    lung = datasets.load("lung")
+    lung.loc[::40, "time"] *= 24
+    results = fit(lung, "time + (status == 2) ~ age + sex + ph.ecog")
+    ranking = results.diagnose().to_frame()
+    assert ranking.index[0] == "weibull + errors"
+    parent, best = ranking.loc["weibull"], ranking.iloc[0]
+    aicc = [
+        -2 * each.llf + 2 * each.parameters * 164 / (164 - each.parameters - 1)
+        for each in (parent, best)
+    ]
+    assert parent.criterion == pytest.approx(aicc[0] - aicc[1])
+
+
+def test_a_cure_with_a_late_plateau_ranks_behind_one_that_shows_it(colon):
+    assert colon.diagnose().to_frame().loc["aweibull + cure(~ ...)", "status"] == "ranked"
+    own = fit(datasets.load("colon"), COLON, {"cure_formula": "~" + COLON.partition("~")[2]})
+    assert re.search(r"cannot tell it from the arcsinh Weibull with [^.]* \(this fit\)", said(own))
+
+
+def test_a_term_without_a_value_once_a_column_is_set_is_not_compared():
+    data = simulated(family="lognormal").assign(z=lambda d: d["x"] - np.linspace(0.1, 1, 300))
+    results = fit(data, "time + event ~ log(x - z) + arm")
+    assert [each.column for each in record(results).contrasts] == ["arm"]
 
 
 def test_wrong_covariates_are_not_taken_for_a_varying_shape():
     results = fit(simulated(contamination="leverage"))
     assert results.diagnose().causes == ("gross errors",)
-    assert "6 records look wrong. Without them, the Weibull is adequate" in said(results)
+    assert "Without the 6 records that look wrong, the Weibull is adequate" in said(results)
 
 
 @pytest.mark.parametrize(

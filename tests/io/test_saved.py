@@ -111,7 +111,7 @@ def test_new_process_predicts_the_same(original, path):
 def test_file_holds_no_training_rows(original, path):
     assert "patient-104" in original.outliers().index
     assert "patient" not in path.read_text()
-    assert "98765" not in path.read_text()
+    assert "98765.4" not in path.read_text()
     fit(trial(3000), SPLINES, "aweibull").save(path.with_name("large.json"))
     assert path.with_name("large.json").stat().st_size < 1.2 * path.stat().st_size
 

@@ -214,3 +214,22 @@ def test_a_test_that_rests_on_an_irregular_fit_is_withheld():
         assert found.conf_int(method="profile").loc["x"].isna().any()
     with pytest.raises(ArcSurvError, match=r"withheld|needs a regular fit"):
         found.lr_test(warned("", data, "arm", "aweibull"))
+
+
+def test_the_summary_opens_with_the_conclusion_that_a_wrong_time_reverses():
+    veteran = datasets.load("veteran")
+    veteran.loc[1, "time"] *= 365
+    formula = "time + status ~ karno + trt"
+    ours, weibull = (ArcSurvReg(formula, name).fit(veteran) for name in ("aweibull", "weibull"))
+    assert weibull.pvalues["trt"] < 0.05 < ours.pvalues["trt"]
+    sentence = "On trt, the standard Weibull model reaches a different conclusion."
+    assert sentence in text_of(ours.summary()).partition("time ratio")[0]
+
+
+def test_a_best_model_that_rests_on_wrong_covariates_is_not_recommended():
+    found = fit(datasets.simulate(300, contamination="leverage", seed=1))
+    assert opening(found).startswith("Without 6 rows with unusual covariates, a simpler model")
+    summary = text_of(found.summary())
+    assert "6 rows have unusual covariates" in summary.partition("time ratio")[0]
+    assert "depends on the choice" not in summary
+    assert "much the same effects" not in summary

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 from functools import cache
 
 import dask.dataframe as dd
@@ -16,7 +17,7 @@ import arcsurv
 from arcsurv import datasets
 from arcsurv.cli import main
 from arcsurv.integrations.sklearn import ArcSurvRegressor
-from tests.trials import assert_same_fit, fit, gradient
+from tests.trials import assert_same_fit, fit, gradient, text_of
 from tests.wrappers.mixtures import Mixture
 
 MODELS = {
@@ -140,13 +141,17 @@ def test_residuals_and_influence(model):
     assert_allclose(base(model).influence()["dfbeta"], pulls, atol=1e-5)
 
 
+def without_labels(summary):
+    return re.sub(r" \(labelled .*?\)", "", text_of(summary))
+
+
 def test_saving_and_pickling_keep_the_answers(model, tmp_path):
     found = base(model)
     found.save(tmp_path / "model.json")
     for again in arcsurv.load(tmp_path / "model.json"), pickle.loads(pickle.dumps(found)):
         pd.testing.assert_frame_equal(again.table(), found.table())
         assert_allclose(again.predict_rmst(NEW, 9), found.predict_rmst(NEW, 9))
-        assert str(again.summary())[:400] == str(found.summary())[:400]
+        assert without_labels(again.summary()) == without_labels(found.summary())
 
 
 def test_the_command_fits_the_same(model, tmp_path):
