@@ -99,7 +99,7 @@ def grid_records(case, seeds):
     }
     faults = enumerate(product(GRID["side"], GRID["factor"], GRID["share"]))
     for (place, (side, factor, share)), seed in product(faults, seeds):
-        design["seed"] = [place, seed]
+        design["seed"] = [list(TRUTHS).index(truth), GRID["shape"].index(shape), place, seed]
         clean = ArcSurvReg(FORMULA, **right).fit(datasets.simulate(300, **design))
         data = datasets.simulate(300, contamination=side, factor=factor, share=share, **design)
         cell = dict(zip(GRID, (truth, shape, side, factor, share), strict=True))
@@ -110,14 +110,14 @@ def grid_records(case, seeds):
 
 def grid(samples):
     records = in_batches(grid_records, list(product(TRUTHS, GRID["shape"])), samples)
-    records["relative"] = records["squared"] / records.groupby(["truth", "shape"])[
-        "clean"
-    ].transform("mean")
+    # Each truth and shape counts alike, whatever the size of its errors.
+    unit = records.groupby(["truth", "shape"])["clean"].transform("mean")
+    records[["squared", "clean"]] = records[["squared", "clean"]].div(unit, axis=0)
     records["share"] = records["share"].map("{:.0%}".format)
 
     def cell(rows):
-        means = rows.groupby("method", sort=False)["relative"].mean()
-        return " / ".join(f"{each:.2f}" for each in np.sqrt(means))
+        means = rows.groupby("method", sort=False)[["squared", "clean"]].mean()
+        return " / ".join(f"{each:.2f}" for each in np.sqrt(means["squared"] / means["clean"]))
 
     print(f"Each cell: {' / '.join(records['method'].unique())}")
     for keys in (["side", "factor"], ["truth"], ["shape"]):
@@ -156,7 +156,7 @@ def rats(samples):
 
 
 if __name__ == "__main__":
-    parts = {"targets": (targets, 2000), "grid": (grid, 20), "rats": (rats, 200)}
+    parts = {"targets": (targets, 2000), "grid": (grid, 30), "rats": (rats, 200)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--samples", type=int)

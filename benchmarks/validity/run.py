@@ -54,10 +54,6 @@ def targets(samples):
                 else root_mean(resisting["squared"]),
                 "efficiency, %": f"{100 * efficiency:.1f} ± {100 * error:.1f}",
                 "tail test rejects, %": percent(own["rejected"]),
-                "any time flagged, %": percent(own["flagged"]),
-                "first row is a fault, %": percent(own["found"])
-                if design.fault != "clean"
-                else None,
             }
         )
         kinds = {
@@ -66,7 +62,7 @@ def targets(samples):
         }
         coverage = {title: percent(own[column]) for title, column in kinds.items()}
         intervals.append(design._asdict() | {"Weibull Wald": percent(naive["covered"])} | coverage)
-    show("Error of the slopes, the tail test and the flags", pd.DataFrame(errors))
+    show("Error of the slopes, and the tail test", pd.DataFrame(errors))
     show("Coverage of 95% intervals, %", pd.DataFrame(intervals))
 
 

@@ -65,14 +65,11 @@ def covers_survival(fit):
 
 
 def details(fit, data, seed):
-    """Return the tail test, the flags, and the coverage of the other intervals."""
-    flagged = fit.outliers(against="parent")
+    """Return the tail test, and the coverage of the other intervals."""
     record = {
         "rejected": fit.tail_test().pvalue < 0.05,
         "median": inside(fit.predict_median(NEW_ROWS), SCALES * np.log(2) ** (1 / SHAPE)),
         "survival": covers_survival(fit),
-        "flagged": flagged["kind"].isin(["too long", "too short"]).any(),
-        "found": len(flagged) > 0 and data["contaminated"][flagged.index[0]],
     }
     if len(data) <= 30 and seed < PROFILED_SAMPLES:
         for method in ("profile", "small-sample"):
