@@ -155,6 +155,13 @@ class Fit:
         """Their standard errors."""
         return pd.Series(self.standard_errors(), self.names)
 
+    def ended_at(self, model: Model) -> bool:
+        """Return whether the fit ended in a limiting case that is this simpler model."""
+        extra = self.model.places.keys() - model.places.keys()
+        return set() < extra <= self.boundary.keys() and (
+            model.holding(self.boundary).reduced == self.interior.reduced
+        )
+
     def at_limit_as(self, model: Model) -> "Fit":
         """Return a fit that ended in a limiting case as the fit of that simpler model."""
         boundary = {name: value for name, value in self.boundary.items() if name in model.places}

@@ -15,6 +15,8 @@ from arcsurv.fitting.training import Rows
 
 #: A pilot sample's maximum this far below its best is not the highest on all the rows.
 PILOT_MARGIN = 15.0
+# From a pilot sample's maximum the quadratic model holds, so ν can move along with the first step.
+_AMPLE_SLACK = 1e6
 # A finite ν must beat the parent by more than rounding.
 _TIE = 1e-8
 # An infinite shape or a plateau has no standard errors, so it must be clearly the higher.
@@ -206,12 +208,12 @@ def _from_pilot(
     starts = [each for each in rough if each.value > plausible]
     is_light = [m.nu == np.inf or (m.nu > 3 * unit and m.value < parent.value + 3) for m in starts]
     heavy = [
-        profile.move(likelihood, each.point, each.point.nu)
+        profile.move(likelihood, each.point, each.point.nu, _AMPLE_SLACK)
         for each, light in zip(starts, is_light, strict=True)
         if not light
     ]
     # The pilot sample may lack the one wild time that makes ν finite, so no search starts at ∞.
-    tops = [profile.move(likelihood, parent, NU_TOP * unit)] if any(is_light) else []
+    tops = [profile.move(likelihood, parent, NU_TOP * unit, _AMPLE_SLACK)] if any(is_light) else []
     found = [profile.maximise_profile(likelihood, point, unit) for point in heavy + tops]
     maxima = [_over_nu(likelihood, point) for point in found if point.nu < np.inf]
     if len(maxima) < len(found) or (parent.value > plausible and not tops):

@@ -156,12 +156,10 @@ class Analysis:
             if related and "shape" in own.model.fixed:
                 fixed = fixed | {"shape": own.value("shape")}
             model = Model(distribution, training.bases, fixed)
-            # The fit may have ended in the very limiting case that the other model is.
-            extra = own.model.places.keys() - model.places.keys()
-            is_limit = set() < extra <= own.boundary.keys() and (
-                model.holding(own.boundary).reduced == own.interior.reduced
-            )
-            self.comparators[key] = own.at_limit_as(model) if is_limit else self.fit_model(model)
+            # An earlier fit may have ended in the very limiting case that this model is.
+            known = (each for each in (own, *self.comparators.values()) if each.ended_at(model))
+            larger = next(known, None)
+            self.comparators[key] = larger.at_limit_as(model) if larger else self.fit_model(model)
         return self.comparators[key]
 
     @property

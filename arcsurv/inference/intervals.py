@@ -23,6 +23,8 @@ from arcsurv.parallel import counting_passes, one_blas_thread
 
 # How near the root of the deviance must come to its cut-off.
 _CLOSE = 1e-4
+# Over so short a step in log ν the profile is quadratic, and needs no pass over the rows.
+_SHORT_STEP = 0.002
 _FARTHEST_IN_ERRORS = 1000.0
 
 
@@ -120,6 +122,9 @@ def _nu_limit(
             held = maximum_likelihood(fit.model.holding({"nu": nu}), training, fit.coordinates)
             return _root_deviance(fit, held.llf)
         nearest = min(points, key=lambda point: abs(np.log(min(point.nu, 1e300) / nu)))
+        if abs(step := np.log(nu / min(nearest.nu, 1e300))) < _SHORT_STEP and nearest.curvature < 0:
+            value = nearest.value + step * (nearest.slope + step * nearest.curvature / 2)
+            return _root_deviance(fit, value * training.rows.unit)
         points.append(profile.maximise_at(likelihood, nearest, nu, slack=1e-3))
         return _root_deviance(fit, points[-1].value * training.rows.unit)
 

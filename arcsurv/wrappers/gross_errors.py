@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arcsurv.arrays import BoolArray, FloatArray, Real
+from arcsurv.arrays import BoolArray, FloatArray, IntArray, Real
 from arcsurv.families import FAMILIES, Family, jets
 from arcsurv.families.distribution import Start, TimeDistribution
 from arcsurv.families.jets import VALUE, Z
@@ -172,22 +172,35 @@ class GrossErrors(Wrapper):
     ) -> tuple[FloatArray, FloatArray]:
         """Return the chances that a Z between these bounds is too long, and too short."""
         *inner, long, short = values
-        start, exact = self._log_tails(lower, inner), lower == upper
-        parts = start[0]
-        if np.any(~exact & (upper < np.inf)):
-            # Each part's probability is a difference of the tails that are precise on that side.
-            end = self._log_tails(upper, inner)
-            larger, smaller = np.where(end[1] < start[0], [end[1], start[1]], [start[0], end[0]])
-            parts = np.where(smaller < larger, larger + log1mexp(smaller - larger), -np.inf)
-        if exact.any():
-            z = np.where(exact, lower, 0)
-            error = Error.at(self.family, z, values, derivatives=False)
-            own = error.jet(1.0, 0.0)[VALUE]
-            sides = (np.where(side, own, -np.inf) for side in (error.is_long, ~error.is_long))
-            parts = np.where(exact, [self.base.log_density(z, *inner), *sides], parts)
+        parts = np.empty((3, len(lower)))
+        exact, censored = np.flatnonzero(lower == upper), np.flatnonzero(lower != upper)
+        if len(exact):
+            parts[:, exact] = self._log_densities(lower[exact], _of_rows(inner, exact))
+        if len(censored):
+            bounds = lower[censored], upper[censored]
+            parts[:, censored] = self._log_between(*bounds, _of_rows(inner, censored))
         parts += np.log([[1 - long - short], [long], [short]])
         chances = np.exp(parts - parts.max(axis=0))
         return tuple(chances[1:] / chances.sum(axis=0))
+
+    def _log_densities(self, z: FloatArray, values: Sequence[Real]) -> FloatArray:
+        """Return the log densities of the sound, too long and too short records."""
+        error = Error.at(self.family, z, values, derivatives=False)
+        own = error.jet(1.0, 0.0)[VALUE]
+        sides = (np.where(side, own, -np.inf) for side in (error.is_long, ~error.is_long))
+        return np.array([self.base.log_density(z, *values), *sides])
+
+    def _log_between(
+        self, lower: FloatArray, upper: FloatArray, values: Sequence[Real]
+    ) -> FloatArray:
+        """Return their log probabilities of lying between two bounds."""
+        start = self._log_tails(lower, values)
+        if not np.any(upper < np.inf):
+            return start[0]
+        # Each part's probability is a difference of the tails that are precise on that side.
+        end = self._log_tails(upper, values)
+        larger, smaller = np.where(end[1] < start[0], [end[1], start[1]], [start[0], end[0]])
+        return np.where(smaller < larger, larger + log1mexp(smaller - larger), -np.inf)
 
     def _log_tails(self, bound: FloatArray, values: Sequence[Real]) -> FloatArray:
         """Return log S and then log F, each for the sound, too long and too short records."""
@@ -204,6 +217,10 @@ class GrossErrors(Wrapper):
             return np.array(tails)
         at_ends = np.log([[bound < 0], [bound > 0]], dtype=float)
         return np.where(np.isfinite(bound), tails, at_ends)
+
+
+def _of_rows(values: Sequence[Real], rows: IntArray) -> list[Real]:
+    return [each[rows] if isinstance(each, np.ndarray) and each.ndim else each for each in values]
 
 
 def _relative(jet: FloatArray, chance: FloatArray) -> tuple[FloatArray, FloatArray]:

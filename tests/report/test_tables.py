@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from scipy import special
 
 from arcsurv import ArcSurvReg, datasets, load
@@ -130,3 +131,13 @@ def test_leverage_weights_are_set_beside_the_fit_without_them(tmp_path):
         assert re.search(r"aweibull\* +standard weibull +weibull\*", str(summary))
         # survreg gives 0.096.
         assert rows_named(summary, "x")[1][1].startswith("0.096 (")
+
+
+def test_a_comparator_taken_from_another_at_its_limit_is_the_fit_itself():
+    data = datasets.simulate(seed=3)
+    lomax, exponential = (ArcSurvReg(FORMULA, name).fit(data) for name in ("lomax", "exponential"))
+    assert lomax.nu == np.inf
+    compared = ArcSurvReg(FORMULA, "lognormal").fit(data).compare(["lomax", "exponential"])
+    column = compared.to_frame()["exponential"]
+    assert_allclose(column.loc[exponential.params.index, "estimate"], exponential.params, rtol=1e-6)
+    assert_allclose(column.loc[exponential.params.index, "se"], exponential.bse, rtol=1e-5)
