@@ -1,22 +1,22 @@
 """The study of diagnose() and outliers(): prints the tables of docs/evidence-diagnosis.md.
 
-python benchmarks/diagnosis/run.py simulated [--rows 300] [--samples 400] [--truths weibull cured]
-python benchmarks/diagnosis/run.py designs [--samples 200]
-python benchmarks/diagnosis/run.py published [--samples 20]
+python benchmarks/validity/diagnosis.py simulated [--rows 300] [--samples 400] [--truths weibull]
+python benchmarks/validity/diagnosis.py designs|published [--samples N]
 """
 
 import argparse
-import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from figures import in_batches, show
 from scipy import special
-from tqdm import tqdm
 
-from arcsurv import ArcSurvReg, ArcSurvWarning, datasets
+from arcsurv import ArcSurvReg, datasets
 
 MODEL = ArcSurvReg("time + event ~ x + arm")
 CURED = {"cure": 1 / 3, "follow_up": 15}
+LETTERS = {"gross errors": "E", "cure": "C", "distribution": "D", "varying shape": "S"}
 # The arguments of datasets.simulate, and the causes that a right diagnosis names.
 TRUTHS = {
     "weibull": ({}, ()),
@@ -50,6 +50,8 @@ PUBLISHED = {
     "capacitor": ("time + status ~ temperature + voltage", ["time"], None),
     "leuk": ("time ~ ag + log(wbc)", ["time"], None),
     "bcdeter": ("Interval(lower, upper) ~ C(treat)", ["lower", "upper"], None),
+    "genfan": ("hours + status ~ 1", ["hours"], None),
+    "imotor": ("time + status ~ I(1000 / (temp + 273.15))", ["time"], None),
     "channing": ("age + death ~ C(gender)", ["age"], "ageentry"),
 }
 
@@ -86,57 +88,54 @@ def named(fit, against="all"):
     return set(table.index[table["kind"] != "unusual covariates"])
 
 
-def trial(truth, rows, seed):
-    data = draw(truth, rows, seed)
-    fit, wrong = MODEL.fit(data), set(data.index[data["contaminated"]])
-    causes, listed = fit.diagnose().causes, named(fit)
-    return {
-        "truth": truth,
-        "causes": " + ".join(causes) or "none",
-        "causes right": causes == TRUTHS[truth][1],
-        "a sound row named": bool(listed - wrong),
-        "the same, against the parent": bool(named(fit, "parent") - wrong)
-        if fit.converged and fit.nu_status != "floor"
-        else np.nan,
-        "wrong rows named": len(listed & wrong) / len(wrong) if wrong else np.nan,
-    }
-
-
-def show(title, table):
-    table = table.reset_index()
-    rows = [list(table.columns), ["---"] * table.shape[1], *table.to_numpy()]
-    print(f"\n## {title}\n\n" + "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows))
+def simulated_records(truth, seeds, rows):
+    for seed in seeds:
+        # The rules were tuned on the lowest seeds.
+        data = draw(truth, rows, 10_000 + seed)
+        fit, wrong = MODEL.fit(data), set(data.index[data["contaminated"]])
+        causes, listed = fit.diagnose().causes, named(fit)
+        is_regular = fit.converged and fit.nu_status != "floor"
+        yield {
+            "Truth": truth,
+            "causes": "+".join(LETTERS[each] for each in causes) or "none",
+            "Causes right": causes == TRUTHS[truth][1],
+            "A sound row named": bool(listed - wrong),
+            "The same, against the parent": bool(named(fit, "parent") - wrong)
+            if is_regular
+            else np.nan,
+            "Wrong rows named": len(listed & wrong) / len(wrong) if wrong else np.nan,
+        }
 
 
 def percent(share):
     return "" if pd.isna(share) else f"{100 * share:.1f}"
 
 
-def seeds_of(arguments):
-    return range(arguments.first_seed, arguments.first_seed + arguments.samples)
-
-
 def simulated(arguments):
-    seeds = seeds_of(arguments)
-    jobs = [(truth, arguments.rows, seed) for truth in arguments.truths for seed in seeds]
-    found = pd.DataFrame([trial(*job) for job in tqdm(jobs, disable=None)])
-    confusion = pd.crosstab(found["truth"], found["causes"], normalize="index")
-    show(f"Causes at n = {arguments.rows}, %", confusion.loc[arguments.truths].map(percent))
-    shares = found.drop(columns="causes").groupby("truth", sort=False).mean()
-    show(f"Rows at n = {arguments.rows}, %", shares.map(percent))
+    task = partial(simulated_records, rows=arguments.rows)
+    found = in_batches(task, arguments.truths, arguments.samples or 400)
+    confusion = pd.crosstab(found["Truth"], found["causes"], normalize="index").replace(0, np.nan)
+    columns = sorted(confusion, key=lambda name: (name.count("+"), name != "none"))
+    table = confusion.loc[arguments.truths, columns].map(percent)
+    show(f"Causes at n = {arguments.rows}, %", table.reset_index())
+    shares = found.drop(columns="causes").groupby("Truth", sort=False).mean()
+    show(f"Rows at n = {arguments.rows}, %", shares.map(percent).reset_index())
+
+
+def design_records(design, seeds, rows):
+    for seed in seeds:
+        data, keywords = with_design(design, rows, seed)
+        # The same rows as frequencies of mean 1, or as independent, ignore the design.
+        naive = {"freq_weights": data["w"] / data["w"].mean()} if "w" in data else {}
+        allowed, ignored = (bool(MODEL.fit(data, **k).diagnose().causes) for k in (keywords, naive))
+        yield {"Design": design, "Allowed for": allowed, "Ignored": ignored}
 
 
 def designs(arguments):
-    rows = {}
-    for design in ("clusters", "sampling weights"):
-        found = []
-        for seed in tqdm(seeds_of(arguments), disable=None):
-            data, keywords = with_design(design, arguments.rows, seed)
-            # The same rows as frequencies of mean 1, or as independent, ignore the design.
-            naive = {"freq_weights": data["w"] / data["w"].mean()} if "w" in data else {}
-            found.append([bool(MODEL.fit(data, **k).diagnose().causes) for k in (keywords, naive)])
-        rows[design] = dict(zip(["allowed for", "ignored"], np.mean(found, axis=0), strict=True))
-    show("Weibull data with a cause named, %", pd.DataFrame(rows).T.map(percent))
+    task = partial(design_records, rows=arguments.rows)
+    found = in_batches(task, ["clusters", "sampling weights"], arguments.samples or 200)
+    table = found.groupby("Design").mean().map(percent)
+    show("Weibull data with a cause named, %", table.reset_index())
 
 
 def planted(model, data, times, entry, label):
@@ -146,30 +145,32 @@ def planted(model, data, times, entry, label):
     return named(model.fit(data, entry=entry)) == {label}
 
 
+def published_records(name, tries):
+    formula, times, entry = PUBLISHED[name]
+    model, data = ArcSurvReg(formula), datasets.load(name.partition(",")[0])
+    fit = model.fit(data, entry=entry)
+    used = data.loc[fit.residuals("standardised").index, times[0]]
+    longer = np.random.default_rng(1).permutation(used.index[used > used.median()])
+    hits = [planted(model, data, times, entry, each) for each in longer[tries.start : tries.stop]]
+    yield {
+        "Data": name,
+        "Best model": f"`{fit.diagnose().to_frame().index[0]}`",
+        "Rows named": len(named(fit)),
+        "Against the parent": len(named(fit, "parent")) if fit.nu_status != "floor" else "",
+        "Planted time named alone": f"{sum(hits)} of {len(hits)}",
+    }
+
+
 def published(arguments):
-    generator, rows = np.random.default_rng(arguments.first_seed), {}
-    for name, (formula, times, entry) in tqdm(PUBLISHED.items(), disable=None):
-        model, data = ArcSurvReg(formula), datasets.load(name.partition(",")[0])
-        fit = model.fit(data, entry=entry)
-        used = data.loc[fit.residuals("standardised").index, times[0]]
-        longer = generator.permutation(used.index[used > used.median()])[: arguments.samples]
-        hits = sum(planted(model, data, times, entry, label) for label in longer)
-        rows[name] = {
-            "best model": fit.diagnose().to_frame().index[0],
-            "rows named": len(named(fit)),
-            "against the parent": len(named(fit, "parent")) if fit.nu_status != "floor" else "",
-            "planted time named alone": f"{hits} of {len(longer)}",
-        }
-    show("Published data", pd.DataFrame(rows).T.rename_axis("data"))
+    show("Published data", in_batches(published_records, PUBLISHED, arguments.samples or 40))
 
 
 if __name__ == "__main__":
+    studies = {"simulated": simulated, "designs": designs, "published": published}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["simulated", "designs", "published"])
+    parser.add_argument("study", choices=studies)
     parser.add_argument("--rows", type=int, default=300)
-    parser.add_argument("--samples", type=int, default=400)
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--samples", type=int)
     parser.add_argument("--truths", nargs="+", choices=list(TRUTHS), default=list(TRUTHS))
     arguments = parser.parse_args()
-    warnings.simplefilter("ignore", ArcSurvWarning)
-    {"simulated": simulated, "designs": designs, "published": published}[arguments.study](arguments)
+    studies[arguments.study](arguments)
