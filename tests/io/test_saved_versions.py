@@ -16,7 +16,7 @@ import arcsurv
 FOLDER = Path(__file__).with_name("saved")
 
 
-@pytest.mark.parametrize("version", [1])
+@pytest.mark.parametrize("version", ["1", "2", "2_cure"])
 def test_a_file_of_each_version_opens_whole(version):
     model = arcsurv.load(FOLDER / f"version_{version}.json")
     then = json.loads((FOLDER / f"version_{version}_answers.json").read_text("utf-8"))
@@ -27,7 +27,10 @@ def test_a_file_of_each_version_opens_whole(version):
     )
     assert_allclose(model.predict_survival(then["new"], [30, 365]), then["survival"], rtol=1e-7)
     assert model.tail_test().pvalue == pytest.approx(then["tail_p"])
-    assert "137 rows used: 128 events" in str(model.summary())
+    assert then.get("rows", "137 rows used: 128 events") in str(model.summary())
+    if "causes" in then:
+        assert list(model.diagnose().causes) == then["causes"]
+        assert model.diagnose().to_frame()["criterion"].dropna().to_dict() == then["criteria"]
 
 
 RELEASED = FOLDER / "release_1"
