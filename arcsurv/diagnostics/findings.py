@@ -8,7 +8,7 @@ import numpy as np
 from arcsurv.diagnostics.diagnosis import diagnosis
 from arcsurv.diagnostics.medians import crossing_slopes
 from arcsurv.diagnostics.records import CLOSE, CURE, VARYING_SHAPE, Contrast, Diagnosis
-from arcsurv.diagnostics.slopes import Slope, compared_slopes
+from arcsurv.diagnostics.slopes import SIGNIFICANT, Slope, compared_slopes
 from arcsurv.diagnostics.standard import standard_fit
 from arcsurv.fitting.fit import Fit
 from arcsurv.inference.analysis import Analysis
@@ -75,6 +75,8 @@ class Findings:
             return None
         # Where the fit and the best model differ too, neither is a yardstick.
         contrasts = [each for each in found.contrasts if each not in found.disputed]
+        # A difference between two effects that could both be nothing misleads nobody.
+        contrasts = [c for c in contrasts if c.parent and min(c.best.p, c.parent.p) < SIGNIFICANT]
         kinds = "conclusion", "size"
         return next((c for kind in kinds for c in contrasts if c.against_parent == kind), None)
 

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from arcsurv.diagnostics.findings import Findings, findings
 from arcsurv.diagnostics.records import CURE, Contrast, Diagnosis, Estimate
 from arcsurv.diagnostics.slopes import SIGNIFICANT
@@ -120,16 +118,16 @@ def _dispute(diagnosis: Diagnosis, contrast: Contrast, best: str) -> list[str]:
 
 
 def _effect(value: Estimate, what: str) -> str:
-    sign = np.sign(value.estimate) or 1
+    is_clear = value.p < SIGNIFICANT
+    # The verb carries the sign of a clear effect.
+    sign = -1 if is_clear and value.estimate < 0 else 1
     size, *limits = (points(sign * v, value.se) for v in (value.estimate, value.lower, value.upper))
-    lower, upper = limits if sign > 0 else limits[::-1]
+    lower, upper = limits[::sign]
     interval = f"95% interval {lower} to {upper}, {p_phrase(value.p)}"
-    if value.p < SIGNIFICANT:
-        return (
-            f"{'raises' if sign > 0 else 'lowers'} {what} by {size} percentage points ({interval})"
-        )
-    side = "higher" if sign > 0 else "lower"
-    return f"has no clear effect on {what} ({size} percentage points {side}; {interval})"
+    if is_clear:
+        verb = "raises" if sign > 0 else "lowers"
+        return f"{verb} {what} by {size} percentage points ({interval})"
+    return f"has no clear effect on {what} (a change of {size} percentage points, {interval})"
 
 
 def _without_diagnosis(analysis: Analysis) -> list[str]:

@@ -233,3 +233,25 @@ def test_a_best_model_that_rests_on_wrong_covariates_is_not_recommended():
     assert "6 rows have unusual covariates" in summary.partition("time ratio")[0]
     assert "depends on the choice" not in summary
     assert "much the same effects" not in summary
+
+
+def test_the_standard_model_is_not_blamed_for_an_effect_that_no_model_finds():
+    found = ArcSurvReg("time + status ~ karno + celltype + trt").fit(datasets.load("veteran"))
+    contrasts = findings(found._analysis).diagnosis.contrasts
+    apart = [each for each in contrasts if each.against_parent == "size"]
+    assert apart
+    assert all(min(each.best.p, each.parent.p) > 0.05 for each in apart)
+    assert opening(found).startswith("The standard Weibull model fits clearly worse than others.")
+
+
+def test_an_unclear_effect_keeps_its_sign():
+    veteran = datasets.load("veteran")
+    veteran.loc[1, "time"] *= 365
+    found = ArcSurvReg("time + status ~ karno + trt", "weibull").fit(veteran)
+    time = findings(found._analysis).diagnosis.time
+    best = 100 * found.diagnose().best.marginal("trt", time, contrast="difference").iloc[0]
+    figures = (
+        f"{best.estimate:.1f} percentage points, 95% interval {best.lower:.1f} to {best.upper:.1f}"
+    )
+    assert best.estimate < 0
+    assert f"(a change of {figures}" in opening(found)
