@@ -58,7 +58,7 @@ def targets(samples):
         )
         kinds = {
             "Wald": "covered",
-            **{k: k for k in ("profile", "small-sample", "median", "survival")},
+            **{k: k for k in ("profile", "small-sample", "withheld", "median", "survival")},
         }
         coverage = {title: percent(own[column]) for title, column in kinds.items()}
         intervals.append(design._asdict() | {"Weibull Wald": percent(naive["covered"])} | coverage)

@@ -73,9 +73,9 @@ def details(fit, data, seed):
     }
     if len(data) <= 30 and seed < PROFILED_SAMPLES:
         for method in ("profile", "small-sample"):
-            record[method] = inside(
-                fit.conf_int(method=method).loc[SLOPES.index], SLOPES.to_numpy()
-            )
+            given = fit.conf_int(method=method).loc[SLOPES.index].dropna()
+            record[method] = inside(given, SLOPES[given.index]) if len(given) else np.nan
+        record["withheld"] = 1 - len(given) / len(SLOPES)
     return {name: float(value) for name, value in record.items()}
 
 
