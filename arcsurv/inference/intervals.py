@@ -30,7 +30,11 @@ _FARTHEST_IN_ERRORS = 1000.0
 
 def is_comparable(fit: Fit, restricted: Fit) -> bool:
     """Return whether a special case's maximum is regular, and no higher than the fit's own."""
-    return restricted.is_regular and restricted.llf < fit.llf + 1e-3 + 1e-9 * abs(fit.llf)
+    return restricted.is_regular and _is_no_higher(fit, restricted)
+
+
+def _is_no_higher(fit: Fit, restricted: Fit) -> bool:
+    return restricted.llf < fit.llf + 1e-3 + 1e-9 * abs(fit.llf)
 
 
 def profile_intervals(analysis: Analysis, alpha: float, small_sample: bool) -> FloatArray:
@@ -52,7 +56,8 @@ def profile_intervals(analysis: Analysis, alpha: float, small_sample: bool) -> F
             return _root_deviance(fit, tried[-1].llf)
 
         distance = _crossing(root_deviance, cut_off, cut_off, _FARTHEST_IN_ERRORS)
-        sound = is_comparable(fit, tried[-1]) and is_comparable(fit, max(tried, key=_height))
+        # A maximum at the floor of ν has no standard errors, but its height is all that is needed.
+        sound = tried[-1].converged and all(_is_no_higher(fit, each) for each in tried)
         return centre + error * distance if sound else np.nan
 
     errors = fit.standard_errors()
@@ -67,14 +72,10 @@ def profile_intervals(analysis: Analysis, alpha: float, small_sample: bool) -> F
     if (withheld := np.isnan(limits).any(axis=1) & (errors > 0)).any():
         warn(
             f"A profile limit of {listed(np.array(fit.names)[withheld])} is withheld: with that "
-            "coefficient held, the likelihood has no regular maximum below the fit's own. Use the "
+            "coefficient held, the likelihood has no maximum below the fit's own. Use the "
             "Wald interval or the bootstrap, or fix nu."
         )
     return limits
-
-
-def _height(fit: Fit) -> float:
-    return fit.llf
 
 
 def _small_sample_cut_off(alpha: float, events: float, fit: Fit) -> float:

@@ -30,6 +30,14 @@ def test_profile_ends_lose_the_chi_squared_cut_off(family):
         assert 2 * (found.llf - held.llf) == pytest.approx(stats.chi2.ppf(0.9, 1), abs=2e-3)
 
 
+def test_profile_limit_is_given_where_nu_falls_to_its_floor():
+    data = datasets.simulate(30, censoring=0.6, seed=[30, 1])
+    found = fit(data, family="aweibull")
+    end = found.conf_int(method="profile").loc["Intercept", "lower"]
+    held = warned("floor", data.assign(o=end), "0 + x + arm + offset(o)", "aweibull")
+    assert 2 * (found.llf - held.llf) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=2e-3)
+
+
 @pytest.mark.parametrize("family", ["exponential", "aexp"])
 def test_profile_of_the_only_coefficient(family):
     found = fit(DATA, "1", family, nu=np.inf if family in PARENTS else None)
