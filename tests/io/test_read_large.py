@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from arcsurv import ArcSurvError, read_table
-from arcsurv.io.tables import delimited, limits
+from arcsurv.io.tables import delimited, limits, records
 from tests.io.forms import AMBIGUOUS, COLUMNS, SAME
 
 
@@ -59,3 +59,10 @@ def test_the_limit_on_rows_counts_the_whole_file(tmp_path, as_if_large, monkeypa
     monkeypatch.setattr(limits, "MAX_ROWS", 100)
     with pytest.raises(ArcSurvError, match="138 rows"):
         read_table(SAME["clean"](tmp_path))
+
+
+@pytest.mark.parametrize("piece", [1, 2, 7, 64])
+def test_cells_are_counted_across_the_pieces_of_a_file(monkeypatch, piece):
+    monkeypatch.setattr(records, "PIECE_BYTES", piece)
+    text = b'a,b,c\n"x, y",2,"p\nq,r"\n\n1,2\n,,,"say ""a,b"""\n'
+    assert records.Records(text, ",").widths.tolist() == [3, 3, 1, 2, 4]

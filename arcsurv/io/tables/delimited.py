@@ -118,7 +118,7 @@ def _parse(
             dtype=dict.fromkeys(places - numeric, str),
             na_values=dict.fromkeys(numeric, missing),
             keep_default_na=False,
-            skipinitialspace=True,
+            skipinitialspace=b" " in text,  # It slows the parser.
             skip_blank_lines=False,
             low_memory=False,
             **precision,

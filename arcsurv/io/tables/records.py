@@ -10,6 +10,7 @@ from collections import Counter
 from typing import NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arcsurv.arrays import BoolArray, IntArray
 from arcsurv.errors import ArcSurvError, option
@@ -21,6 +22,7 @@ SEPARATORS = "\t;|,"
 QUOTED = rb'"[^"]*+(?:""[^"]*+)*+"'
 SNIFFED_BYTES = 1 << 20
 SNIFFED_LINES = 200
+PIECE_BYTES = 1 << 18
 
 
 def find_separator(data: bytes) -> str:
@@ -53,24 +55,19 @@ class Records:
         self.data, self.sep = data, sep
         content = np.frombuffer(data, np.uint8)
         quotes = _enclosing_quotes(data, sep)
-
-        def find(character: str, most: int, noun: str) -> IntArray:
-            found = content == ord(character)
-            limits.check_count(int(np.count_nonzero(found)), most, noun)
-            return np.flatnonzero(found)
-
-        feeds, separators = (
-            find("\n", limits.MAX_ROWS, "rows"),
-            find(sep, limits.MAX_CELLS, "cells"),
-        )
+        is_feed = content == ord("\n")
+        limits.check_count(int(np.count_nonzero(is_feed)), limits.MAX_ROWS, "rows")
+        feeds = np.flatnonzero(is_feed)
         quotes_before = np.searchsorted(quotes, feeds)
         outside = quotes_before % 2 == 0
         self.ends = feeds[outside]
         self.starts = np.append(0, self.ends[:-1] + 1)
         # Count the separators before each row's end, less those inside quoted cells.
-        quoted = np.diff(np.searchsorted(separators, quotes))[::2]
+        before_ends, before_quotes = _counts_before(content, sep, self.ends, quotes)
+        limits.check_count(int(before_ends[-1]), limits.MAX_CELLS, "cells")
+        quoted = np.diff(before_quotes)[::2]
         quoted_before = np.append(0, quoted.cumsum())[quotes_before[outside] // 2]
-        self.widths = np.diff(np.searchsorted(separators, self.ends) - quoted_before, prepend=0) + 1
+        self.widths = np.diff(before_ends - quoted_before, prepend=0) + 1
         limits.check_shape(1, int(self.widths.max()))
 
     def line(self, row: int) -> bytes:
@@ -118,6 +115,20 @@ class Records:
         return b"".join(
             self.line(row) + end for row, end in zip(rows.tolist(), endings, strict=True)
         )
+
+
+def _counts_before(content: NDArray[np.uint8], character: str, *places: IntArray) -> list[IntArray]:
+    """Return how often a character occurs before each place, for each ascending set of places."""
+    counts: list[list[IntArray]] = [[] for _ in places]
+    earlier = 0
+    # Piece by piece, since the positions of all the separators would be as large as the file.
+    for start in range(0, len(content), PIECE_BYTES):
+        found = np.flatnonzero(content[start : start + PIECE_BYTES] == ord(character))
+        for own, pieces in zip(places, counts, strict=True):
+            first, last = np.searchsorted(own, [start, start + PIECE_BYTES])
+            pieces.append(earlier + np.searchsorted(found, own[first:last] - start))
+        earlier += len(found)
+    return [np.concatenate(pieces) for pieces in counts]
 
 
 def _enclosing_quotes(data: bytes, sep: str) -> IntArray:
