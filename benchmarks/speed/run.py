@@ -23,6 +23,8 @@ TURN_SECONDS = 0.15
 # A fitter takes no more turns once it has used this long on a data set.
 ENOUGH_SECONDS = 10
 TURNS = 5
+# Quick fits take more turns, since one slow spell of the machine can outlast five of them.
+SMALL_ROWS, SMALL_TURNS = 10_000, 25
 # The relative difference at which two log-likelihoods of one model disagree.
 TOLERANCE = 1e-6
 
@@ -66,7 +68,7 @@ def measure_in_turns(fitters, path, rows, workers):
         # Memory that an earlier fit has freed would hide some of this one's.
         with Workers(workers.options) as fresh:
             results[fitter] = (fresh if rows >= MILLION else workers).measure(fitter, path, rows)
-    for _ in range(TURNS - 1):
+    for _ in range((SMALL_TURNS if rows <= SMALL_ROWS else TURNS) - 1):
         for fitter, figures in results.items():
             if "error" not in figures and sum(figures["seconds"]) < ENOUGH_SECONDS:
                 turn = workers.measure(fitter, path, rows)
