@@ -1,8 +1,7 @@
 """Kaplan-Meier and Turnbull against algebra and R, and the fitted curves that go beside them."""
 
-import io
-import shutil
-import subprocess
+import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from arcsurv.diagnostics.fitted_curves import Group
 from arcsurv.diagnostics.nonparametric import Times, Window, kaplan_meier, observed_curve, turnbull
 
 INF = np.inf
+SURVFIT = json.loads((Path(__file__).parents[1] / "reference/survfit.json").read_text())
 
 
 def times(lower, upper, entry=0.0, limit=INF, weight=1.0):
@@ -22,21 +22,6 @@ def times(lower, upper, entry=0.0, limit=INF, weight=1.0):
 
 def censored(time, event, **others):
     return times(time, np.where(event, time, INF), **others)
-
-
-def survfit(data, call):
-    if not shutil.which("Rscript"):
-        pytest.skip("needs R")
-    script = (
-        f'if (!require(survival)) quit(); d <- read.csv("stdin"); f <- survfit({call}, data = d); '
-        "write.csv(data.frame(time = f$time, surv = f$surv), row.names = FALSE)"
-    )
-    run = subprocess.run(
-        ["Rscript", "-e", script], input=data.to_csv(), capture_output=True, text=True, check=True
-    )
-    if not run.stdout:
-        pytest.skip("needs R's survival package")
-    return pd.read_csv(io.StringIO(run.stdout))
 
 
 @pytest.mark.parametrize("estimator", [kaplan_meier, turnbull])
@@ -49,8 +34,8 @@ def test_weights_ties_and_delayed_entry_by_algebra(estimator):
 
 def test_kaplan_meier_agrees_with_survfit():
     data = datasets.load("channing").query("age > ageentry")
-    data = data.assign(w=np.random.default_rng(0).uniform(0.2, 3, len(data)))
-    expected = survfit(data, "Surv(ageentry, age, death) ~ 1, weights = w, start.time = 850")
+    data = data.assign(w=0.2 + data.ageentry % 29 / 10)
+    expected = pd.DataFrame(SURVFIT["channing"])
     rows = censored(data.age, data.death, entry=data.ageentry, weight=data.w)
     found = observed_curve(rows, Window(849.5)).at(expected.time.to_numpy(float))
     assert_allclose(found, expected.surv, atol=1e-10)
@@ -58,7 +43,7 @@ def test_kaplan_meier_agrees_with_survfit():
 
 def test_turnbull_agrees_with_survfit():
     data = datasets.load("bcdeter").query("treat == 1")
-    expected = survfit(data, 'Surv(lower, upper, type = "interval2") ~ 1')
+    expected = pd.DataFrame(SURVFIT["bcdeter"])
     grid = np.array([5.0, 8, 12, 25, 34, 40])
     heights = np.r_[1, expected.surv][np.searchsorted(expected.time, grid, "right")]
     # R stops its iteration early.
