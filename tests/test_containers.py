@@ -67,9 +67,14 @@ def as_typed(table):
 
 def as_numbers(table, origin, start_unit, unit):
     """Return the table as a statistical program stores it."""
+
+    def since(dates, step):
+        # In nanoseconds, pandas 2 cannot span the centuries since SPSS's origin.
+        return (dates.dt.as_unit("ms") - pd.Timestamp(origin).as_unit("ms")) / step.as_unit("ms")
+
     return as_typed(table).assign(
-        start=(table.start - pd.Timestamp(origin).as_unit("s")) / start_unit,
-        stop=(table.stop - pd.Timestamp(origin).as_unit("s")) / unit,
+        start=since(table.start, start_unit),
+        stop=since(table.stop, unit),
         wait=table.wait / unit,
         grade=table.grade.cat.codes.where(table.grade.notna()) + 1,
     )

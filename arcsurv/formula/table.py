@@ -171,9 +171,15 @@ def as_column(series: pd.Series, name: str) -> Column:
         return _read_only(values)
     if dtype.kind == "m":
         return pd.TimedeltaIndex(series).to_numpy()
+    if dtype.kind == "M" and not isinstance(dtype, pd.ArrowDtype):
+        return _in_utc(series)
     if isinstance(dtype, pd.StringDtype):
         return _with_plain_levels(pd.Categorical(series))
     return _from_objects(series.astype(object), name)
+
+
+def _in_utc(dates: pd.Series) -> np.ndarray:
+    return pd.to_datetime(dates, utc=True).dt.tz_localize(None).to_numpy()
 
 
 def _read_only(values: np.ndarray) -> np.ndarray:
@@ -201,7 +207,7 @@ def _from_objects(series: pd.Series, name: str) -> Column:
                 return series.to_numpy(np.int64 if kind == "integer" else bool)
         return series.where(present, np.nan).to_numpy(float)
     if kind in ("datetime", "datetime64", "date"):
-        return pd.to_datetime(series, utc=True).dt.tz_localize(None).to_numpy()
+        return _in_utc(series)
     if kind in ("timedelta", "timedelta64"):
         return pd.to_timedelta(series).to_numpy()
     if kind.startswith("mixed") or kind == "complex":
