@@ -23,7 +23,8 @@ TINY = pd.DataFrame(
 ).assign(
     CNSR=lambda d: 1 - d["dead"],
     death_day=lambda d: d["time"].where(d["dead"] == 1),
-    end=lambda d: d["start"] + pd.to_timedelta(d["death_day"], "D"),
+    # In pandas 2.2, to_timedelta() of a missing number warns of overflow at random.
+    end=lambda d: d["start"] + d["death_day"] * pd.Timedelta(days=1),
 )
 # survreg's coefficients for Surv(time, dead) ~ x, and for deaths from cancer alone.
 PLAIN, CANCER = [3.1431, 0.3116], [3.4452, 0.3135]

@@ -251,5 +251,5 @@ def test_a_date_can_mean_missing_however_it_is_spelt():
 def test_clock_times_are_durations_only_if_one_passes_a_day():
     assert column(["8:30:00", "23:00:00"]).tolist() == ["8:30:00", "23:00:00"]
     assert values(column(["8:30:00", "-", "126:00:00"])) == values(
-        pd.to_timedelta([8.5, None, 126], "h")
+        pd.to_timedelta(["8.5h", None, "126h"])
     )
