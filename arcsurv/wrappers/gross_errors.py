@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arcsurv.arrays import BoolArray, FloatArray, IntArray, Real
+from arcsurv.arrays import BoolArray, FloatArray, Real
 from arcsurv.families import FAMILIES, Family, jets
-from arcsurv.families.distribution import Start, TimeDistribution
+from arcsurv.families.distribution import Start, TimeDistribution, rows_of
 from arcsurv.families.jets import VALUE, Z
 from arcsurv.families.parameters import Parameter, logit_link
 from arcsurv.families.special import log1mexp
@@ -173,12 +173,13 @@ class GrossErrors(Wrapper):
         """Return the chances that a Z between these bounds is too long, and too short."""
         *inner, long, short = values
         parts = np.empty((3, len(lower)))
-        exact, censored = np.flatnonzero(lower == upper), np.flatnonzero(lower != upper)
-        if len(exact):
-            parts[:, exact] = self._log_densities(lower[exact], _of_rows(inner, exact))
-        if len(censored):
-            bounds = lower[censored], upper[censored]
-            parts[:, censored] = self._log_between(*bounds, _of_rows(inner, censored))
+        is_exact = lower == upper
+        if len(exact := np.flatnonzero(is_exact)):
+            own = [rows_of(each, is_exact) for each in inner]
+            parts[:, exact] = self._log_densities(lower[exact], own)
+        if len(censored := np.flatnonzero(~is_exact)):
+            own = [rows_of(each, ~is_exact) for each in inner]
+            parts[:, censored] = self._log_between(lower[censored], upper[censored], own)
         parts += np.log([[1 - long - short], [long], [short]])
         chances = np.exp(parts - parts.max(axis=0))
         return tuple(chances[1:] / chances.sum(axis=0))
@@ -217,10 +218,6 @@ class GrossErrors(Wrapper):
             return np.array(tails)
         at_ends = np.log([[bound < 0], [bound > 0]], dtype=float)
         return np.where(np.isfinite(bound), tails, at_ends)
-
-
-def _of_rows(values: Sequence[Real], rows: IntArray) -> list[Real]:
-    return [each[rows] if isinstance(each, np.ndarray) and each.ndim else each for each in values]
 
 
 def _relative(jet: FloatArray, chance: FloatArray) -> tuple[FloatArray, FloatArray]:
