@@ -85,8 +85,7 @@ class Findings:
         """Whether some record looks wrong, or some row moves a slope by a standard error."""
         if not (found := self.diagnosis):
             return False
-        wrong = found.outliers.too_long or found.outliers.too_short or found.without_outliers
-        return bool(wrong or found.influential)
+        return bool(found.outliers.wrong_times or found.without_outliers or found.influential)
 
     @property
     def unsettled(self) -> tuple[Contrast, ...]:
@@ -136,7 +135,7 @@ def _lead(analysis: Analysis, found: Diagnosis | None) -> Lead:
         return "undiagnosed"
     if is_outdone(found) and found.disputed and not _rests_on_wrong_times(found):
         return "disputed"
-    if found.outliers.too_long or found.outliers.too_short:
+    if found.outliers.wrong_times:
         return "wrong times"
     if found.without_outliers:
         return "unusual covariates"

@@ -101,9 +101,14 @@ class Outliers:
     labels: tuple[str, ...] = ()
 
     @property
+    def wrong_times(self) -> int:
+        """The number that are too long or too short."""
+        return self.too_long + self.too_short
+
+    @property
     def total(self) -> int:
         """The number of all kinds."""
-        return self.too_long + self.too_short + self.unusual
+        return self.wrong_times + self.unusual
 
 
 @dataclass(frozen=True)

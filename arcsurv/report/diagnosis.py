@@ -245,7 +245,7 @@ def _literal(value: Any) -> str:
 def row_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
     """Return the subjects that nothing explains, and those that move a slope."""
     counts, noun = found.outliers, "subject" if found.outliers.is_split else "row"
-    wrong, sentences = counts.too_long + counts.too_short, []
+    wrong, sentences = counts.wrong_times, []
     if wrong:
         sides = {"long": counts.too_long, "short": counts.too_short}
         parts = [

@@ -41,7 +41,7 @@ def headline(analysis: Analysis) -> str:
         }.get(found.comparison, f"This fit and {standard} reach the same conclusions.")
     standard = _parent_name(analysis, diagnosis)
     noun = "subject" if diagnosis.outliers.is_split else "row"
-    wrong = diagnosis.outliers.too_long + diagnosis.outliers.too_short
+    wrong = diagnosis.outliers.wrong_times
     times = f"{counted(wrong, 'recorded time')} look{'s' * (wrong == 1)} wrong"
     if found.lead == "wrong times":
         answer = _standard_answer(found)
