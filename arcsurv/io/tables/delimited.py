@@ -118,7 +118,8 @@ def _parse(
             dtype=dict.fromkeys(places - numeric, str),
             na_values=dict.fromkeys(numeric, missing),
             keep_default_na=False,
-            skipinitialspace=b" " in text,  # It slows the parser.
+            # Skipping spaces slows the parser even where there are none.
+            skipinitialspace=b" " in text,
             skip_blank_lines=False,
             low_memory=False,
             **precision,
