@@ -111,6 +111,8 @@ def test_new_process_predicts_the_same(original, path):
 def test_file_holds_no_training_rows(original, path):
     assert "patient-104" in original.outliers().index
     assert "patient" not in path.read_text()
+    # Those digits may occur by chance within another number, but must not begin one.
+    assert not re.search(r"(?<![\d.])98765", path.read_text())
     assert "98765.4" not in path.read_text()
     fit(trial(3000), SPLINES, "aweibull").save(path.with_name("large.json"))
     assert path.with_name("large.json").stat().st_size < 1.2 * path.stat().st_size
