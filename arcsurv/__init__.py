@@ -7,9 +7,13 @@ from arcsurv.errors import ArcSurvError, ArcSurvWarning
 
 if TYPE_CHECKING:
     from arcsurv import datasets, distributions
+    from arcsurv.competing.model import CompetingRisks
+    from arcsurv.competing.results import CompetingRisksResults
+    from arcsurv.data.life_table import LifeTable
     from arcsurv.io.tables import read_table
+    from arcsurv.loading import load
     from arcsurv.model import ArcSurvReg
-    from arcsurv.results import ArcSurvResults, load
+    from arcsurv.results import ArcSurvResults
 
 __version__ = "0.1.0"
 __all__ = [
@@ -17,6 +21,9 @@ __all__ = [
     "ArcSurvReg",
     "ArcSurvResults",
     "ArcSurvWarning",
+    "CompetingRisks",
+    "CompetingRisksResults",
+    "LifeTable",
     "datasets",
     "distributions",
     "load",
@@ -27,7 +34,10 @@ __all__ = [
 _HOMES = {
     "ArcSurvReg": "arcsurv.model",
     "ArcSurvResults": "arcsurv.results",
-    "load": "arcsurv.results",
+    "CompetingRisks": "arcsurv.competing.model",
+    "CompetingRisksResults": "arcsurv.competing.results",
+    "LifeTable": "arcsurv.data.life_table",
+    "load": "arcsurv.loading",
     "read_table": "arcsurv.io.tables",
 }
 

@@ -4,7 +4,7 @@ import difflib
 import shlex
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextvars import ContextVar
 from importlib import import_module
 from itertools import islice
@@ -46,6 +46,11 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
         ) from error
 
 
+def joined(items: list[str]) -> str:
+    """Return 'a, b and c'."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
 def counted(number: float, noun: str) -> str:
     """Return '1 row' or '1,200 rows'."""
     return f"{number:,.12g} {noun}{'' if number == 1 else 's'}"
@@ -55,6 +60,24 @@ def listed(values: Iterable[object], most: int = 5) -> str:
     """Return the first few values, with text in quotes."""
     head = [repr(str(v)) if isinstance(v, str) else str(v) for v in islice(values, most + 1)]
     return ", ".join(head[:most]) + (", ..." if len(head) > most else "")
+
+
+class Typed(str):
+    """The label of a row that is in no table, since its values were typed: "--at dose=4"."""
+
+
+def row_named(label: object) -> str:
+    """Return 'the row labelled 4', or the values that were typed."""
+    return str(label) if isinstance(label, Typed) else f"the row labelled {label}"
+
+
+def rows_named(labels: Collection[object]) -> str:
+    """Return '2 rows (labelled 4, 7)', or the values that were typed."""
+    if all(isinstance(label, Typed) for label in labels):
+        return " and ".join(map(str, islice(labels, 3))) + (
+            " and others" if len(labels) > 3 else ""
+        )
+    return f"{counted(len(labels), 'row')} (labelled {listed(labels)})"
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

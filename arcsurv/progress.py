@@ -1,6 +1,7 @@
 """Progress bars on standard error."""
 
 import time
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -32,6 +33,17 @@ class _Bar:
 def progress_bar(label: str, show: bool | None, *, total: float | None = None, **style: Any) -> Any:
     """Return a bar. With ``show=None`` it appears only on a terminal, once the work proves slow."""
     return _Bar(show, {"desc": label, "total": total, "leave": False, **style})
+
+
+def chunks(label: str, show: bool | None, rows: int, stride: int) -> Iterator[slice]:
+    """Yield slices of so many rows, and show the progress through them if there are several."""
+    if rows <= stride:
+        yield from [slice(0, stride)] if rows else []
+        return
+    with progress_bar(label, show, total=rows, unit=" rows", unit_scale=True) as bar:
+        for start in range(0, rows, stride):
+            yield slice(start, start + stride)
+            bar.update(min(stride, rows - start))
 
 
 @cache

@@ -1,26 +1,27 @@
 """A fitted model: the public face of the analysis, the reports and the saved file."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from arcsurv import habits
+from arcsurv.comparison.results import Comparison
 from arcsurv.diagnostics import residuals
-from arcsurv.diagnostics.diagnosis import best_analysis
+from arcsurv.diagnostics.goodness_of_fit import GoodnessOfFit, goodness_of_fit
 from arcsurv.diagnostics.gross_errors import error_table
 from arcsurv.diagnostics.nu_path import nu_path
-from arcsurv.diagnostics.outliers import outliers
-from arcsurv.diagnostics.screening import DEFAULT_ALPHA
-from arcsurv.errors import ArcSurvError, option
+from arcsurv.errors import ArcSurvError
+from arcsurv.families.spline import Spline
 from arcsurv.fitting.fit import NuStatus
 from arcsurv.formula.table import is_distributed
 from arcsurv.inference import hypotheses
 from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.bootstrap import Bootstrap, bootstrap
+from arcsurv.inference.full_parameters import full_covariance, full_params
 from arcsurv.inference.hypotheses import HypothesisTest
 from arcsurv.inference.intervals import nu_interval, profile_intervals
 from arcsurv.inference.parameters import parameter_table, shape_of
@@ -29,13 +30,18 @@ from arcsurv.io import saved
 from arcsurv.prediction import cure, quantities
 from arcsurv.prediction.concordance import Concordance, concordance
 from arcsurv.prediction.hazard_ratios import hazard_ratios
-from arcsurv.prediction.population import marginal_table
+from arcsurv.prediction.population import Request, marginal_tables, require_cure
 from arcsurv.prediction.predictor import MEDIAN, Maker, Predictor
 from arcsurv.prediction.rows import rows_and_points, rows_to_predict
 from arcsurv.report.diagnosis import DiagnosisDocument
 from arcsurv.report.document import Document
-from arcsurv.report.extrapolation import warn_of_extrapolation
-from arcsurv.report.summary import comparison, summary
+from arcsurv.report.ratio_table import RatioTable, ratio_table
+from arcsurv.report.summary import summary
+from arcsurv.report.text.misfit import warn_of_misfit
+from arcsurv.selection.diagnosis import best_analysis
+from arcsurv.selection.extrapolation import follow_up
+from arcsurv.selection.outliers import outliers
+from arcsurv.selection.screening import DEFAULT_ALPHA
 
 if TYPE_CHECKING:
     from arcsurv.report.plots import Plots
@@ -48,7 +54,8 @@ class ArcSurvResults:
     Every ``predict_`` method takes ``new``, a table with the model's covariates, and returns a
     DataFrame of ``estimate``, ``se``, ``lower`` and ``upper`` under its row labels. Left out,
     ``new`` is the training rows or, without covariates, one row. ``given`` (a time, a column or
-    an array) conditions on survival so far; times stay on the original clock.
+    an array) conditions on survival so far; times stay on the original clock. With background
+    mortality they are for all causes of death, unless ``net``.
     """
 
     def __init__(self, analysis: Analysis) -> None:
@@ -79,7 +86,7 @@ class ArcSurvResults:
 
     @property
     def params(self) -> pd.Series:
-        """The coefficients of log τ: NaN for a redundant column, ±inf where none is finite."""
+        """The main coefficients: NaN for a redundant column, ±inf where none is finite."""
         return self._fit.params
 
     @property
@@ -147,12 +154,12 @@ class ArcSurvResults:
 
     @property
     def nobs(self) -> float:
-        """The number of rows used, or the sum of their frequency weights."""
+        """The number of subjects, counting frequency weights."""
         return _whole(self._analysis.spec.row_counts.subjects)
 
     @property
     def n_events(self) -> float:
-        """How many of them had the event: exactly timed, left- or interval-censored."""
+        """The number of events: exactly timed, left- or interval-censored."""
         return _whole(self._analysis.spec.row_counts.events)
 
     @property
@@ -166,8 +173,24 @@ class ArcSurvResults:
         """Whether a maximum was found. If not, a warning named the cause."""
         return self._fit.converged
 
-    def cov_params(self) -> pd.DataFrame:
-        """Return the covariance of the coefficients."""
+    @property
+    def full_params(self) -> pd.Series:
+        """Every estimated parameter on the scale of its link, ``params`` first.
+
+        One that ended on a boundary, such as ν = ∞, has no variance and is left out.
+        """
+        return full_params(self._fit)
+
+    @property
+    def knots(self) -> dict[str, Any] | None:
+        """A spline's "centre" and its "baseline" and "time_varying" knots, all as times."""
+        family = self._fit.family
+        return family.times if isinstance(family, Spline) else None
+
+    def cov_params(self, full: bool = False) -> pd.DataFrame:
+        """Return the covariance of ``params`` or, if ``full``, of ``full_params``."""
+        if full:
+            return full_covariance(self._fit)
         return pd.DataFrame(self._fit.coefficient_covariance(), self._fit.names, self._fit.names)
 
     def conf_int(
@@ -198,16 +221,37 @@ class ArcSurvResults:
         return nu_interval(self._analysis, alpha)
 
     def table(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return every parameter's estimate, error, interval and p-value, and the time ratios."""
+        """Return every parameter's estimate, error, interval and p-value, and the ratios."""
         return parameter_table(self._analysis, alpha)
 
+    def ratio_table(
+        self,
+        labels: Mapping[str, str] | None = None,
+        *,
+        times: Any = None,
+        alpha: float = 0.05,
+        method: Literal["wald", "profile", "small-sample"] = "wald",
+    ) -> RatioTable:
+        """Return each covariate's ratio, interval and p-value alone, as a table for a paper.
+
+        ``labels`` renames covariates and levels: ``{"trt": "Treatment", "trt: 1": "Standard"}``.
+        A hazard ratio that changes with time is given at ``times``. The table's ``save(path)``
+        writes LaTeX, Markdown, HTML or Excel.
+        """
+        limits = self.conf_int(alpha, method)
+        return ratio_table(self._analysis, labels, limits, alpha, method, times)
+
     def summary(self, alpha: float = 0.05) -> Document:
-        """Return the fit's table, the naive fits beside it, and the finding in words."""
+        """Return the fit's table, the standard model beside it, and the finding in words."""
         return summary(self._analysis, alpha)
 
-    def compare(self, families: list[str] | None = None) -> Document:
-        """Return the fit beside others: by default its parent, the Lomax and the exponential."""
-        return comparison(self._analysis, families)
+    def compare(self, families: Any = None) -> Comparison:
+        """Return the fit beside others: by default its parent, the Lomax and the exponential.
+
+        ``families`` is "all", for the standard set of extrapolation, or a list of names such as
+        "gompertz" and "spline 2" and of results fitted to the same rows. A dict gives them labels.
+        """
+        return Comparison(self._analysis, families)
 
     def tail_test(self) -> HypothesisTest:
         """Test whether the tail is heavier than the parent family's."""
@@ -233,75 +277,135 @@ class ArcSurvResults:
         """Refit ``n`` resamples of the subjects, or of the clusters, on all cores."""
         return bootstrap(self._analysis, n, seed, progress)
 
-    def predict(self, new: Any = None) -> Any:
+    def predict(self, new: Any = None, *, net: bool = False) -> Any:
         """Return the median times as a Series, without their intervals."""
-        return self.predict_median(new)["estimate"].rename("median")
+        return self.predict_median(new, net=net)["estimate"].rename("median")
 
-    def predict_median(self, new: Any = None, *, given: Any = None, alpha: float = 0.05) -> Any:
+    def predict_median(
+        self, new: Any = None, *, given: Any = None, net: bool = False, alpha: float = 0.05
+    ) -> Any:
         """Predict the median time."""
-        return self._predict(quantities.quantile, new, MEDIAN, given, alpha)
+        return self._predict(quantities.quantile, new, MEDIAN, given, alpha, net)
 
     def predict_quantile(
-        self, new: Any = None, q: Any = None, *, given: Any = None, alpha: float = 0.05
+        self,
+        new: Any = None,
+        q: Any = None,
+        *,
+        given: Any = None,
+        net: bool = False,
+        alpha: float = 0.05,
     ) -> Any:
         """Predict the times by which the shares ``q`` have had the event."""
-        return self._predict(quantities.quantile, *rows_and_points(new, q, "q"), given, alpha)
+        return self._predict(quantities.quantile, *rows_and_points(new, q, "q"), given, alpha, net)
 
-    def predict_mean(self, new: Any = None, *, given: Any = None, alpha: float = 0.05) -> Any:
+    def predict_mean(
+        self, new: Any = None, *, given: Any = None, net: bool = False, alpha: float = 0.05
+    ) -> Any:
         """Predict the mean time; inf, with a warning, if the tail is too heavy to have one."""
-        return self._predict(quantities.mean, new, None, given, alpha)
+        return self._predict(quantities.mean, new, None, given, alpha, net)
 
     def predict_rmst(
-        self, new: Any = None, times: Any = None, *, given: Any = None, alpha: float = 0.05
+        self,
+        new: Any = None,
+        times: Any = None,
+        *,
+        given: Any = None,
+        discount: float = 0,
+        period: Any = 1,
+        net: bool = False,
+        alpha: float = 0.05,
     ) -> Any:
-        """Predict the restricted mean: the mean of the time, cut off at each of ``times``."""
-        return self._predict(quantities.rmst, *rows_and_points(new, times, "times"), given, alpha)
+        """Predict the restricted mean: the mean of the time, cut off at each of ``times``.
+
+        With a ``discount`` for each ``period``, time t counts (1 + discount) ** (-t / period).
+        """
+        new, times = rows_and_points(new, times, "times")
+        predictor = self._predictor(net).discounting(discount, period, times)
+        return self._predict(quantities.rmst, new, times, given, alpha, net, predictor)
 
     def predict_survival(
-        self, new: Any = None, times: Any = None, *, given: Any = None, alpha: float = 0.05
+        self,
+        new: Any = None,
+        times: Any = None,
+        *,
+        given: Any = None,
+        net: bool = False,
+        alpha: float = 0.05,
     ) -> Any:
         """Predict the chance of surviving beyond each of ``times``."""
         return self._predict(
-            quantities.survival, *rows_and_points(new, times, "times"), given, alpha
+            quantities.survival, *rows_and_points(new, times, "times"), given, alpha, net
         )
 
     def predict_hazard(
-        self, new: Any = None, times: Any = None, *, given: Any = None, alpha: float = 0.05
+        self,
+        new: Any = None,
+        times: Any = None,
+        *,
+        given: Any = None,
+        net: bool = False,
+        alpha: float = 0.05,
     ) -> Any:
         """Predict the hazard at each of ``times``."""
-        return self._predict(quantities.hazard, *rows_and_points(new, times, "times"), given, alpha)
+        return self._predict(
+            quantities.hazard, *rows_and_points(new, times, "times"), given, alpha, net
+        )
 
     def predict_cumhazard(
-        self, new: Any = None, times: Any = None, *, given: Any = None, alpha: float = 0.05
+        self,
+        new: Any = None,
+        times: Any = None,
+        *,
+        given: Any = None,
+        net: bool = False,
+        alpha: float = 0.05,
     ) -> Any:
         """Predict the cumulative hazard up to each of ``times``."""
         return self._predict(
-            quantities.cumhazard, *rows_and_points(new, times, "times"), given, alpha
+            quantities.cumhazard, *rows_and_points(new, times, "times"), given, alpha, net
         )
 
-    def predict_cure(self, new: Any = None, *, given: Any = None, alpha: float = 0.05) -> Any:
-        """Predict the chance of never having the event."""
-        if self._analysis.spec.cure_formula is None:
-            raise ArcSurvError(
-                f"This model has no cure fraction. Fit one with {option('cure_formula', '~ 1')}."
-            )
-        return self._predict(cure.probability, new, None, given, alpha)
+    def predict_cure(
+        self, new: Any = None, *, given: Any = None, net: bool = False, alpha: float = 0.05
+    ) -> Any:
+        """Predict the chance of never having the event or, with a background, any excess."""
+        require_cure(self._analysis)
+        net = net or self._analysis.spec.background is not None
+        return self._predict(cure.probability, new, None, given, alpha, net)
+
+    def simulate(
+        self, new: Any = None, *, given: Any = None, net: bool = False, seed: Any = None
+    ) -> pd.Series:
+        """Draw an event time for each row, at the estimated parameters; inf if it never comes."""
+        predictor = replace(self._predictor(net), follow_up=follow_up(self._analysis))
+        rows = rows_to_predict(self._analysis.for_predictions(net), new, given)
+        return predictor.simulate(rows, given, seed)
 
     def error_probability(self) -> pd.DataFrame:
         """Return each row's chance of being "too long" and "too short", with ``gross_errors``."""
         return error_table(self._analysis)
 
-    def distribution(self, new: Any = None) -> Any:
+    def distribution(self, new: Any = None, *, net: bool = False) -> Any:
         """Return one frozen SciPy distribution, whose parameters have an entry for each row."""
-        return self._predictor().distribution(rows_to_predict(self._analysis, new))
+        if self._analysis.spec.background is not None and not net:
+            raise ArcSurvError(
+                "distribution() can give only the excess hazard's, with net=True. For all causes "
+                "of death, use the predict_ methods or simulate()."
+            )
+        return self._predictor(net).distribution(rows_to_predict(self._analysis, new))
 
     def marginal(
         self,
-        at: Any,
-        times: Any,
+        at: Any = None,
+        times: Any = None,
         *,
-        quantity: Literal["survival", "rmst", "hazard"] = "survival",
+        quantity: Literal["survival", "rmst", "hazard", "cure"] = "survival",
         contrast: Literal["difference", "ratio"] | None = None,
+        given: Any = None,
+        discount: float = 0,
+        period: Any = 1,
+        net: bool = False,
         data: Any = None,
         weights: Any = None,
         alpha: float = 0.05,
@@ -312,21 +416,35 @@ class ArcSurvResults:
         ----------
         at
             A column, for each of its levels with the reference first, or ``{column: values}``.
+            Left out, the rows stay as they are.
         times
             The times of the survival or hazard, or those to which the mean is restricted.
         quantity
-            The hazard is that of the averaged survival curve.
+            The hazard is that of the averaged survival curve. The cured fraction takes no times.
         contrast
             Compare each value with the first.
+        given
+            One time. The averages are then of those who survive to it, under each value.
+        discount, period
+            As in ``predict_rmst``.
+        net
+            Leave out the background mortality.
         data, weights
             The rows to average over, with a column or array of their weights. Left out, they are
             the training rows with the weights of the fit.
         """
-        return marginal_table(self._analysis, at, times, quantity, contrast, data, weights, alpha)
+        request = Request(at, times, quantity, data, weights, alpha, given, discount, period, net)
+        [table] = marginal_tables(self._analysis, request, [contrast], follow_up(self._analysis))
+        columns = table.index.names[: None if quantity == "cure" else -1]
+        warn_of_misfit(self._analysis, [str(each) for each in columns if each is not None])
+        return table
 
-    def hazard_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return each slope's hazard ratio, if the fit is a Weibull of one shape and no cure."""
-        return hazard_ratios(self._fit, alpha)
+    def hazard_ratios(self, alpha: float = 0.05, times: Any = None) -> pd.DataFrame:
+        """Return each slope's hazard ratio: one if hazards are proportional, or one a time.
+
+        Where a ratio depends on the other covariates, they are at their medians or references.
+        """
+        return hazard_ratios(self._analysis, alpha, times)
 
     def concordance(
         self,
@@ -336,10 +454,20 @@ class ArcSurvResults:
         freq_weights: Any = None,
         sampling_weights: Any = None,
         cluster: Any = None,
+        id: Any = None,
     ) -> Concordance:
         """Return Harrell's C on the training rows, or on ``data`` with keywords as in ``fit``."""
         weights = {"freq_weights": freq_weights, "sampling_weights": sampling_weights}
-        return concordance(self._analysis, data, {"entry": entry, "cluster": cluster, **weights})
+        return concordance(
+            self._analysis, data, {"entry": entry, "cluster": cluster, "id": id, **weights}
+        )
+
+    def goodness_of_fit(self, by: Any = None) -> GoodnessOfFit:
+        """Test the events observed against those expected, over time and in the groups of ``by``.
+
+        ``by`` is a column of the model, or one value a row. A measurement is cut into thirds.
+        """
+        return goodness_of_fit(self._analysis, by)
 
     def diagnose(self) -> DiagnosisDocument:
         """Fit the rival explanations of the data, rank them, and say whether the best matters."""
@@ -391,7 +519,7 @@ class ArcSurvResults:
 
         ``by`` chooses the groups of its curves, as in ``plot.survival``.
         """
-        from arcsurv.report.page import write_report
+        from arcsurv.report.render.page import write_report
 
         write_report(self._analysis, path, by)
 
@@ -399,22 +527,28 @@ class ArcSurvResults:
         """Write the model, without its training rows, as JSON for ``arcsurv.load``."""
         saved.save(self._analysis, path)
 
-    def _predictor(self) -> Predictor:
-        return Predictor(self._fit, self._analysis.design_spec, self._analysis.spec.in_days)
+    def _predictor(self, net: bool = False) -> Predictor:
+        design_spec = self._analysis.for_predictions(net).design_spec
+        return Predictor(self._fit, design_spec, self._analysis.spec.in_days)
 
-    def _predict(self, maker: Maker, new: Any, at: Any, given: Any, alpha: float) -> Any:
-        new = rows_to_predict(self._analysis, new, given)
+    def _predict(
+        self,
+        maker: Maker,
+        new: Any,
+        at: Any,
+        given: Any,
+        alpha: float,
+        net: bool,
+        predictor: Predictor | None = None,
+    ) -> Any:
+        new = rows_to_predict(self._analysis.for_predictions(net), new, given)
+        predictor = replace(predictor or self._predictor(net), follow_up=follow_up(self._analysis))
         if is_distributed(new):
             from arcsurv.integrations.dask import predict_partitions
 
-            return predict_partitions(self._predictor(), maker, new, at, given, alpha)
-        checked = replace(self._predictor(), check=partial(warn_of_extrapolation, self._analysis))
-        return checked.predict(maker, new, at, given, alpha)
-
-
-def load(path: str | os.PathLike[str]) -> ArcSurvResults:
-    """Read a model written by ``ArcSurvResults.save``. No code from the file is run."""
-    return ArcSurvResults(saved.load(path))
+            return predict_partitions(predictor, maker, new, at, given, alpha)
+        predictor = replace(predictor, progress=self._analysis.progress)
+        return predictor.predict(maker, new, at, given, alpha)
 
 
 def _unpickle(*state: Any) -> ArcSurvResults:

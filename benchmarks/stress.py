@@ -6,15 +6,19 @@ python benchmarks/stress.py [FITS]
 import sys
 import warnings
 from collections import Counter
+from itertools import permutations, product
 
 import numpy as np
 
 from arcsurv import ArcSurvError, ArcSurvReg, ArcSurvWarning, datasets
 from arcsurv.families import FAMILIES
+from arcsurv.fitting.model import Model
+from arcsurv.inference.nesting import _distribution_contains
 from arcsurv.progress import progress_bar
+from arcsurv.wrappers import wrapped
 
 CONTAMINATIONS = [None, None, "typo", "long", "long_in_arm", "short", "leverage"]
-TRUTHS = [name for name in FAMILIES if name != "gengamma"]
+TRUTHS = [name for name, each in FAMILIES.items() if each.has_time_scale and name != "gengamma"]
 # The words by which each named cause is known.
 CAUSES = [
     "too few events",
@@ -57,7 +61,10 @@ def case(seed):
         cured = generator.uniform(size=len(data)) < generator.choice([0, 0.2, 0.5])
         late = data["time"].quantile(0.95) * generator.uniform(0.5, 3, len(data))
         data = data.assign(time=data["time"].mask(cured, late), event=data["event"] * ~cured)
-    return list(FAMILIES)[place], wrappers, data
+    family = list(FAMILIES)[place]
+    if family == "spline" and turn % 3 == 0:
+        wrappers = wrappers | {"time_varying": "~ arm"}
+    return family, wrappers, data
 
 
 def outcome(seed):
@@ -76,10 +83,48 @@ def outcome(seed):
         fits = [ArcSurvReg("time + event ~ x + arm", each.name).fit(data) for each in simpler]
     if not np.isfinite(fit.llf):
         return "NO LIKELIHOOD"
-    if any(fit.llf < each.llf - 1e-6 for each in fits if each.converged):
+    # A spline without the wrappers may choose other knots, and is then no special case.
+    if any(fit.llf < each.llf - 1e-6 and contains(fit._fit, each._fit) for each in fits):
         return "BELOW A SPECIAL CASE"
     sound = fit.converged and np.isfinite([fit.params, fit.bse]).all()
     return "regular" if sound else _cause(messages)
+
+
+def every_fit(seed):
+    """Return the fit of every family with each set of wrappers, to one data set."""
+    generator = np.random.default_rng(seed)
+    data = datasets.simulate(
+        int(generator.choice([50, 120, 300])),
+        contamination=generator.choice([None, "long", "long", "short", "typo"]),
+        censoring=generator.choice([0.1, 0.3, 0.6]),
+        family=str(
+            generator.choice(["weibull", "weibull", "lognormal", "aweibull", "exponential"])
+        ),
+        nu=1.0,
+        cure=generator.choice([0, 0, 0.3]),
+        seed=seed,
+    )
+    with warnings.catch_warnings(action="ignore", category=ArcSurvWarning):
+        analysis = ArcSurvReg("time + event ~ x + arm", "weibull").fit(data)._analysis
+    bases = analysis.training.bases
+    return {
+        (name, *wrappers): analysis.fit_model(Model(wrapped(FAMILIES[name], *wrappers), bases, {}))
+        for name, *wrappers in product(FAMILIES, (False, True), (False, True))
+    }
+
+
+def contains(larger, smaller):
+    """Return whether lr_test() takes one fit for a regular special case of another."""
+    return smaller.is_regular and _distribution_contains(larger.model, smaller.model)
+
+
+def below_contained(fits):
+    """Return each pair of models of which the larger has the lower likelihood."""
+    return [
+        (larger, smaller)
+        for larger, smaller in permutations(fits, 2)
+        if not fits[larger].llf > fits[smaller].llf - 1e-4 and contains(fits[larger], fits[smaller])
+    ]
 
 
 def _cause(message):
@@ -92,6 +137,8 @@ if __name__ == "__main__":
     with progress_bar("Fitting", None, total=count) as bar:
         for seed in range(count):
             seeds[seed] = outcome(seed)
+            if seed < count // 20 and below_contained(every_fit(seed)):
+                seeds[seed] = "BELOW A CONTAINED MODEL"
             bar.update()
     for name, times in Counter(seeds.values()).most_common():
         examples = [seed for seed, each in seeds.items() if each == name][:8] * name.isupper()

@@ -12,11 +12,11 @@ FORMULA = "time + event ~ x + arm"
 # Over seeds 0 to 99 the typo leaves the Weibull's log time ratio off by a median of 0.57, in either
 # direction. With this one it is off by 0.68, towards no effect.
 SEED = 6
-ROBUST, NAIVE, GREY = "#0072B2", "#D55E00", "#555555"
+ROBUST, STANDARD, GREY = "#0072B2", "#D55E00", "#555555"
 
 
 def draw_survival(axes, fit):
-    fit.plot.survival(by=False, ax=axes)
+    fit.plot.survival(by=False, at_risk=False, censored=False, ax=axes)
     axes.get_legend().remove()
     lines = {line.get_gid(): line for line in axes.lines}
     names = {"observed": "The data (Kaplan–Meier)", "naive": "Weibull", "fitted": "arcsurv"}
@@ -50,7 +50,7 @@ def main():
     weibull, robust = ArcSurvReg(FORMULA, "weibull"), ArcSurvReg(FORMULA).fit(mistyped)
     fits = [
         ("Weibull,\nwithout the typo", weibull.fit(clean), GREY),
-        ("Weibull,\nwith the typo", weibull.fit(mistyped), NAIVE),
+        ("Weibull,\nwith the typo", weibull.fit(mistyped), STANDARD),
         ("arcsurv,\nwith the typo", robust, ROBUST),
     ]
     figure = Figure(figsize=(9.6, 3.5), layout="constrained")
@@ -59,7 +59,7 @@ def main():
     draw_effects(right, fits, np.exp(clean.attrs["params"]["arm"]))
 
     options.out.mkdir(parents=True, exist_ok=True)
-    path = options.out / "robust-beside-naive.png"
+    path = options.out / "robust-beside-standard.png"
     figure.savefig(path, dpi=150)
     print(f"Wrote {path}")
 

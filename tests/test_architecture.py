@@ -8,17 +8,19 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
+    *("families", "wrappers", "formula", "data", "fitting", "distributions", "inference"),
     *(
-        "families",
-        "wrappers",
-        "formula",
-        "data",
-        "fitting",
-        "distributions",
-        "inference",
         "prediction",
+        "nonparametric",
+        "diagnostics",
+        "selection",
+        "io",
+        "report",
+        "comparison",
+        "results",
+        "model",
     ),
-    *("diagnostics", "io", "report", "results", "model", "cli"),
+    *("competing", "loading", "cli"),
 ]
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

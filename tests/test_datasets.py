@@ -9,6 +9,16 @@ from tests.trials import FAMILIES, PARENTS, SHAPELESS, survival
 
 # As their sources give them.
 ROWS = {
+    "trace": 1878,
+    "leuksurv": 1043,
+    "stroke": 518,
+    "support": 9105,
+    "unempdur": 3241,
+    "e1684": 284,
+    "hirose": 44,
+    "shock": 38,
+    "registry": 4000,
+    "finland": 4992,
     **{"veteran": 137, "lung": 228, "gbsg": 686, "ovarian": 26},
     **{"capacitor": 64, "leuk": 33, "bcdeter": 95, "channing": 462},
     **{"colon": 929, "rats": 300, "genfan": 70, "imotor": 40},

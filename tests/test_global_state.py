@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from arcsurv import ArcSurvReg, ArcSurvWarning, datasets
 from arcsurv.distributions import aweibull
 from arcsurv.parallel import LocalParts, counting_passes, one_blas_thread
-from arcsurv.report import figures
+from arcsurv.report.render import figures
 
 VETERAN = datasets.load("veteran")[:100]
 FORMULA = "time + status ~ karno + celltype"

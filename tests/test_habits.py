@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from arcsurv import ArcSurvReg, habits
+from arcsurv.families import FAMILIES
 from tests.trials import fit, trial
 
 DATA = trial()
@@ -71,3 +72,23 @@ def test_signatures_and_copying_are_as_usual():
     assert list(inspect.signature(ArcSurvReg).parameters)[:2] == ["formula", "family"]
     assert "given" in inspect.signature(FIT.predict_median).parameters
     assert copy.deepcopy(MODEL) == MODEL
+
+
+@pytest.mark.parametrize(
+    ("name", "hint"),
+    [
+        ("exp", "Did you mean family='exponential'?"),
+        ("weibullPH", "Did you mean family='weibull'?"),
+        ("Log-Normal", "Did you mean family='lognormal'?"),
+        ("llogis", "Did you mean family='loglogistic'?"),
+        ("aweibul", "Did you mean family='aweibull'?"),
+        ("stpm2", "Did you mean family='spline'?"),
+        ("genf", "The nearest is family='gengamma'."),
+        ("coxph", "The nearest is family='spline'."),
+        ("nonsense", "'nonsense'. The families"),
+    ],
+)
+def test_families(name, hint):
+    message = str(habits.no_family(name, FAMILIES))
+    assert hint in message
+    assert all(repr(each) in message for each in FAMILIES)

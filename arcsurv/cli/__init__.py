@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from arcsurv import __version__
+from arcsurv.cli.compare import compare
 from arcsurv.cli.console import plain_messages
 from arcsurv.cli.demo import demo
 from arcsurv.cli.diagnose import diagnose
@@ -24,6 +25,7 @@ Examples:
   arcsurv diagnose trial.csv "time + event ~ age + treat"
   arcsurv predict trial.json patients.csv --times 30,180,365
   arcsurv effect trial.json trial.csv --at treat --times 365
+  arcsurv compare trial.csv "time + event ~ treat" --plot models.png
 
 \b
 Exit status:
@@ -44,7 +46,7 @@ class _Program(click.Group):
 @click.group(
     "arcsurv",
     cls=_Program,
-    commands=[demo, fit, diagnose, predict, effect],
+    commands=[demo, fit, diagnose, predict, effect, compare],
     epilog=EXAMPLES,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -7,6 +7,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any
 
 import click
@@ -16,22 +17,23 @@ from arcsurv.errors import ON_COMMAND_LINE, ArcSurvError, ArcSurvWarning
 FAILED, NOT_CONVERGED, INTERRUPTED = 1, 3, 130
 # Past this size a run takes seconds, though no one step need last long enough to show its bar.
 LARGE_INPUT_BYTES = 10_000_000
+_SAID: ContextVar[list[str]] = ContextVar("said")
 
 
 @contextmanager
 def plain_messages() -> Iterator[None]:
     """Turn warnings, users' mistakes and Ctrl-C into one line each."""
-    said: set[str] = set()
+    said: list[str] = []
 
     def show(warning: Warning | str, *_: Any, **__: Any) -> None:
         if str(warning) not in said:
-            said.add(str(warning))
+            said.append(str(warning))
             say(f"Warning: {warning}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", ArcSurvWarning)
         warnings.showwarning = show  # type: ignore[assignment]
-        token = ON_COMMAND_LINE.set(True)
+        token, said_token = ON_COMMAND_LINE.set(True), _SAID.set(said)
         try:
             with _interruptible():
                 yield
@@ -46,6 +48,12 @@ def plain_messages() -> Iterator[None]:
             raise click.exceptions.Exit(FAILED) from None
         finally:
             ON_COMMAND_LINE.reset(token)
+            _SAID.reset(said_token)
+
+
+def warnings_so_far() -> list[str]:
+    """Return the warnings of this run, each once and in order."""
+    return list(_SAID.get([]))
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from arcsurv.cli.options import FINITE, Decorator
-from arcsurv.errors import ArcSurvError, listed, suggestion
+from arcsurv.errors import ArcSurvError, Typed, listed, suggestion
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,6 +74,17 @@ def combinations(design_spec: "DesignSpec", at: tuple[str, ...]) -> "pd.DataFram
     return pd.DataFrame(product(*values.values()), columns=[*values]).set_index(
         [*values], drop=False
     )
+
+
+def as_typed(rows: "pd.DataFrame") -> "pd.DataFrame":
+    """Label combinations by their flags, so that no message takes a value for a row's number."""
+    import pandas as pd
+
+    labels = [
+        Typed(" ".join(f"--at {name}={value}" for name, value in row.items()))
+        for row in rows.to_dict("records")
+    ]
+    return rows.set_axis(pd.Index(labels, dtype=object))
 
 
 def with_distinct_names(table: "pd.DataFrame") -> "pd.DataFrame":

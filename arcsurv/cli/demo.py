@@ -16,9 +16,9 @@ def demo() -> None:
     """Fit a lung cancer trial, and then catch one mistyped time in it."""
     from arcsurv import ArcSurvReg, datasets
     from arcsurv.report.document import Document
-    from arcsurv.report.labels import readable
     from arcsurv.report.markup import WIDTH, Grid
-    from arcsurv.report.verdict import verdict
+    from arcsurv.report.text.labels import readable
+    from arcsurv.report.text.verdict import verdict
 
     data = datasets.load("veteran")
     mistyped = data.assign(time=data["time"].mask(data.index == ROW, data["time"] * FACTOR))

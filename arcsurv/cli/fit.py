@@ -4,29 +4,29 @@ import glob
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+from arcsurv.cli.background import background_flags, background_of
+from arcsurv.cli.competing import competing_flags, competing_model, fit_extras
 from arcsurv.cli.console import NOT_CONVERGED, stage, wants_progress
-from arcsurv.cli.extras import Extras, extra_flags
+from arcsurv.cli.extras import extra_flags
 from arcsurv.cli.options import (
     FINITE,
     POSITIVE,
     Number,
+    cause_flag,
     choice,
     output_flags,
     reader_flags,
     together,
+    without_flag,
 )
 from arcsurv.cli.outputs import check_outputs, deliver
 from arcsurv.errors import flag_for, warn
 from arcsurv.formula.syntax import pasteable
-
-if TYPE_CHECKING:
-    from arcsurv.results import ArcSurvResults
 
 EXAMPLES = """\b
 Examples:
@@ -34,6 +34,9 @@ Examples:
   arcsurv fit trial.xlsx "time + (status == 2) ~ age" --report trial.html
   arcsurv fit fans.csv "hours + failed ~ 1" --quantiles 0.1 --plot probability fans.png
   arcsurv fit homes.dta "exit + died ~ sex" --entry entry --cluster home
+  arcsurv fit visits.csv "Surv(start, stop, died) ~ dose" --id patient
+  arcsurv fit registry.csv "months + died ~ stage" --rounding down
+  arcsurv fit registry.csv "months + status ~ stage" --competing-risks --censored alive
   cat trial.csv | arcsurv fit - "Interval(left, right) ~ ." --format json
   arcsurv fit claims/ "time + event ~ age" --scheduler tcp://127.0.0.1:8786
 """
@@ -44,9 +47,16 @@ PER_ROW = {
     "freq_weights": "How many subjects each row stands for.",
     "sampling_weights": "Inverse probabilities of selection.",
     "cluster": "Groups of rows that are not independent.",
+    "id": "Which rows are one subject, where follow-up is split.",
 }
-MODEL_KEYWORDS = ("family", "nu", "shape", "shape_formula", "cure_formula", "gross_errors")
-FIT_KEYWORDS = (*PER_ROW, "cov_type", "resist_leverage", "zero_bound", "missing", "start")
+FIT_KEYWORDS = (
+    *PER_ROW,
+    *("cov_type", "resist_leverage", "rounding", "resolution", "zero_bound", "missing", "start"),
+)
+MODEL_KEYWORDS = (
+    *("family", "nu", "shape", "shape_formula", "cure_formula", "gross_errors"),
+    *("knots", "link", "time_varying", "time_varying_knots"),
+)
 
 
 def _starting_values(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> Any:
@@ -56,6 +66,12 @@ def _starting_values(ctx: click.Context, param: click.Parameter, given: tuple[st
     if len(named) < len(given):
         raise click.BadParameter("give the numbers all in order, or all by name.")
     return {name.strip(): FINITE.convert(number, param, ctx) for name, _, number in named}
+
+
+def _knots(ctx: click.Context, param: click.Parameter, given: str | None) -> Any:
+    if given is None or given.strip().isdecimal():
+        return given and int(given)
+    return [POSITIVE.convert(each, param, ctx) for each in given.rstrip(", ").split(",")]
 
 
 def require_quoted(formula: str) -> None:
@@ -82,23 +98,38 @@ model_flags = together(
         show_default=True,
         metavar="NAME",
         help="Robust: aweibull, aexp, agamma, aexp2. Their parents: weibull, exponential, gamma. "
-        "Others: burr, lomax, f, lognormal, loglogistic, gengamma.",
+        "Others: burr, lomax, f, lognormal, loglogistic, gengamma, gompertz, spline.",
     ),
     click.option(
         "--nu",
         type=Number("a number above 0, or inf", lambda x: x > 0),
         help="Fix the tail parameter. Smaller is heavier; inf is the parent family.",
     ),
-    click.option("--shape", type=POSITIVE, help="Fix the shape."),
+    click.option("--shape", type=FINITE, help="Fix the shape."),
     click.option("--shape-formula", metavar="TERMS", help='Regress the shape, as in "~ treat".'),
     click.option(
         "--cure-formula", metavar="TERMS", help='Let some never have the event: "~ 1", "~ treat".'
     ),
     click.option("--gross-errors", is_flag=True, help="Let a few times be far too long or short."),
+    click.option(
+        "--knots",
+        metavar="N|TIMES",
+        callback=_knots,
+        help="The spline's interior knots: a number, or times such as 90,365 or 90.0.  "
+        "[default: by AIC]",
+    ),
+    choice("--link", ("hazard", "odds", "normal"), "The spline's scale.", default="hazard"),
+    click.option(
+        "--time-varying", metavar="TERMS", help='Let a spline\'s effects change, as in "~ treat".'
+    ),
+    click.option(
+        "--time-varying-knots", metavar="N|TIMES", callback=_knots, help="Their knots, likewise."
+    ),
     *(
         click.option(flag_for(keyword), metavar="COLUMN", help=meaning)
         for keyword, meaning in PER_ROW.items()
     ),
+    background_flags,
     choice(
         "--cov-type",
         ("hessian", "sandwich"),
@@ -106,6 +137,15 @@ model_flags = together(
         "--resist-leverage]",
     ),
     click.option("--resist-leverage", is_flag=True, help="Also discount unusual covariates."),
+    choice("--rounding", ("down", "up", "nearest"), "How the event times were rounded."),
+    click.option(
+        "--resolution",
+        type=POSITIVE,
+        default=1,
+        show_default=True,
+        metavar="TIME",
+        help="The step to which they were rounded.",
+    ),
     click.option(
         "--zero-bound", type=POSITIVE, metavar="TIME", help="Events at time 0 happened by then."
     ),
@@ -119,6 +159,7 @@ model_flags = together(
         callback=_starting_values,
         help="A starting coefficient (repeatable), or all of them as N,N,... None is needed.",
     ),
+    competing_flags,
 )
 
 
@@ -130,25 +171,34 @@ def fitted(
     outputs: dict[str, str | None],
     format: str,
     extra_column: str | None = None,
-) -> Iterator[tuple["ArcSurvResults", Any, bool | None]]:
+) -> Iterator[tuple[Any, Any, bool | None]]:
     """Check the outputs, then yield the results, the table, and whether to show progress."""
     from arcsurv import ArcSurvReg
     from arcsurv.cli.inputs import Request, files_of, size_of, training_data
-    from arcsurv.report.narrative import rows_used
+    from arcsurv.families import family_named
+    from arcsurv.loading import described
+    from arcsurv.report.text.narrative import rows_used
 
-    model = ArcSurvReg(formula, **{keyword: flags.pop(keyword) for keyword in MODEL_KEYWORDS})
+    if flags["shape"] is not None and family_named(flags["family"]).has_time_scale:
+        context = click.get_current_context()
+        flag = next(each for each in context.command.params if each.name == "shape")
+        POSITIVE.convert(flags["shape"], flag, context)
+    given = {keyword: flags.pop(keyword) for keyword in MODEL_KEYWORDS}
+    model = competing_model(formula, given, flags) or ArcSurvReg(formula, **given)
     options = {keyword: flags.pop(keyword) for keyword in FIT_KEYWORDS}
     columns = [*(options[each] for each in PER_ROW), extra_column]
-    request = Request(model, [each for each in columns if each is not None])
+    options["background"], matched, life_table = background_of(flags)
+    reserved = [each for each in columns if each is not None]
+    request = Request(model, reserved if life_table else reserved + matched, matched)
     inputs = files_of(file)
-    check_outputs(outputs, inputs)
+    check_outputs(outputs, [*inputs, *life_table])
     progress = wants_progress(flags.pop("progress"), size_of(inputs))
     scheduler = flags.pop("scheduler")
 
     with training_data(file, request, flags, scheduler, progress) as data:
         results = model.fit(data, **options, progress=progress)
         if results.n_dropped and format in ("json", "csv"):  # The other formats say so in words.
-            warn(rows_used(results._analysis))
+            warn(rows_used(described(results)))
         yield results, data, progress
 
 
@@ -157,6 +207,8 @@ def fitted(
 @click.argument("formula")
 @model_flags
 @extra_flags
+@cause_flag
+@without_flag
 @click.option("--report", metavar="PATH", help="Write an HTML page with the tables and plots.")
 @click.option("--save", metavar="PATH", help="Write the model as JSON, for arcsurv predict.")
 @output_flags
@@ -171,15 +223,17 @@ def fit(
     output: str | None,
     **flags: Any,
 ) -> None:
-    """Fit a robust regression, and show it beside the naive ones.
+    """Fit a robust regression, and show it beside the standard model.
 
     FILE is CSV, TSV, Excel, Parquet, Stata, SPSS or SAS; a folder of Parquet files; or - for
     standard input. FORMULA goes in quotes: "time + event ~ age + treat". A positive coefficient
-    means longer survival.
+    means longer survival, but shorter in the gompertz and spline families.
     """
     require_quoted(formula)
-    extras = Extras(**{each.name: flags.pop(each.name) for each in fields(Extras)})
+    extras = fit_extras(flags)
     extras.check(format, report is not None)
+
+    from arcsurv.loading import described
 
     outputs = {"--output": output, "--save": save, "--report": report, **extras.paths}
     with fitted(file, formula, flags, outputs, format, extras.by) as (results, data, progress):
@@ -188,11 +242,11 @@ def fit(
         deliver(result, format, output)
         if save is not None:
             results.save(save)
-        is_kept = extras.by is None or extras.by in results._analysis.design_spec.columns
+        is_kept = extras.by is None or extras.by in described(results).design_spec.columns
         by = extras.by if is_kept else data[extras.by]
         extras.write_plots(results, by)
         if report is not None:
             with stage("Writing the report", progress):
-                results.report(report, by)
+                extras.write_report(results, report, by)
     if not results.converged:
         raise click.exceptions.Exit(NOT_CONVERGED)

@@ -2,21 +2,24 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from arcsurv.cli.folders import cluster, read_parquet_files, visible_files
 from arcsurv.cli.outputs import STANDARD_STREAM
+from arcsurv.cli.scheduler import cluster
+from arcsurv.competing.model import CompetingRisks
 from arcsurv.errors import ArcSurvError, flag_for, listed, warn
 from arcsurv.formula.model_formula import ModelFormula, sides
 from arcsurv.formula.terms import bare_names
 from arcsurv.io.tables import layout
+from arcsurv.io.tables.folders import read_parquet_files, visible_files
 from arcsurv.io.tables.options import Options
 from arcsurv.io.tables.reading import read_chosen
+from arcsurv.io.tables.words import fold
 from arcsurv.model import ArcSurvReg
 
 ALLOW_LIST = "on the command line"
@@ -27,23 +30,32 @@ NAMELESS = re.compile(r"unnamed_\d+|__index_level_\d+__")
 class Request:
     """The columns that a fit asks of its file. Making one puts the formula to the allow-list."""
 
-    def __init__(self, model: ArcSurvReg, per_row: list[str]) -> None:
-        self._model, self._per_row = model, per_row
-        formula = self._checked(None)
-        self.wants_all = formula.awaits_columns
-        named = formula.named_columns
+    def __init__(
+        self, model: ArcSurvReg | CompetingRisks, per_row: list[str], matched: Sequence[str] = ()
+    ) -> None:
+        #: A life table's columns, which may be covariates too.
+        self._matched = matched
+        self._models = model._models() if isinstance(model, CompetingRisks) else [model]
+        self._per_row, self._formulas = per_row, list[ModelFormula]()
+        self._check(None)
+        self.wants_all = any(each.awaits_columns for each in self._formulas)
+        named = [name for each in self._formulas for name in each.named_columns]
         if self.wants_all:
             # In ". - id" the name leaves no term, yet it has to match a column to take it out.
-            for text in (model.formula, *model._other_formulas.values()):
-                named += bare_names(sides(text)[1])
+            for each in self._models:
+                for text in (each.formula, *each._other_formulas.values()):
+                    named += bare_names(sides(text)[1])
         #: The columns that '. - id' takes out, once the file's names are known.
         self.left_out: list[str] = []
-        self._formula = formula
         self.named = list(dict.fromkeys([*named, *per_row]))
+        #: Whether columns beside those may be wanted.
+        self.wants_others = self.wants_all or not set(matched) <= set(self.named)
 
     def matched(self, header: list[str]) -> dict[str, str]:
         """Return the header's name for each wanted column, by the name that the formula uses."""
-        spelt = {name: header[layout.place_of(name, header)] for name in self.named}
+        # If a life table's column is absent, the fit says so, and knows the remedy.
+        present = [name for name in self._matched if fold(name) in map(fold, header)]
+        spelt = {name: header[layout.place_of(name, header)] for name in [*self.named, *present]}
         if self.wants_all:
             others = [name for name in header if name not in spelt.values()]
             if nameless := list(filter(NAMELESS.fullmatch, others)):
@@ -51,8 +63,12 @@ class Request:
             spelt |= {name: name for name in others if name not in nameless}
             spelt = dict(sorted(spelt.items(), key=lambda pair: header.index(pair[1])))
         # With the real names, a.b may turn from a column into an attribute of the column a.
-        self._formula = self._checked(list(spelt))
-        used = {*self._formula.columns, *self._per_row}
+        self._check(list(spelt))
+        used = {
+            *(name for each in self._formulas for name in each.columns),
+            *self._per_row,
+            *self._matched,
+        }
         self.left_out = [name for name in spelt if name not in used]
         return {name: stored for name, stored in spelt.items() if name in used}
 
@@ -65,13 +81,16 @@ class Request:
     def needs_order(self, name: str) -> bool:
         """Tell whether a column is a covariate whose reference level the formula leaves open."""
         texts = [name, f"C({name})", f"factor({name})"]
-        return any(each.label.replace("`", "") in texts for each in self._formula.covariates)
+        covariates = (each for formula in self._formulas for each in formula.covariates)
+        return any(each.label.replace("`", "") in texts for each in covariates)
 
-    def _checked(self, names: list[str] | None) -> ModelFormula:
-        model = self._model
-        formula = ModelFormula.read(model.formula, model._other_formulas, names, self._per_row)
-        formula.require_safe(ALLOW_LIST)
-        return formula
+    def _check(self, names: list[str] | None) -> None:
+        self._formulas = [
+            ModelFormula.read(each.formula, each._other_formulas, names, self._per_row)
+            for each in self._models
+        ]
+        for formula in self._formulas:
+            formula.require_safe(ALLOW_LIST)
 
 
 def is_folder(file: str) -> bool:
@@ -99,7 +118,7 @@ def training_data(
 ) -> Iterator[Any]:
     """Yield a table to fit: in memory or, for a folder or a scheduler, as Dask partitions."""
     if scheduler is None and not is_folder(file):
-        columns = None if request.wants_all else request.named
+        columns = None if request.wants_others else request.named
         options = Options.from_keywords(
             columns=columns, expected=request.named, progress=progress, **reading
         )

@@ -75,6 +75,14 @@ alpha_flag = click.option(
     "--alpha", type=SHARE, default=0.05, show_default=True, help="0.05 gives 95% intervals."
 )
 
+cause_flag = click.option("--cause", metavar="CAUSE", help="Of competing risks, only this one.")
+without_flag = click.option(
+    "--without",
+    multiple=True,
+    metavar="CAUSE",
+    help="Remove a competing cause, taking the causes to be independent. Repeatable.",
+)
+
 output_flags = together(
     choice("--format", FORMATS, "The form of the result.", default="text", show_default=True),
     click.option("-o", "--output", metavar="PATH", help="Write the result here, not to stdout."),

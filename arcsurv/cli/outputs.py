@@ -1,6 +1,7 @@
 """Where results go, checked before any long work."""
 
 import os
+import shlex
 import sys
 import tempfile
 from collections.abc import Hashable, Iterable, Mapping
@@ -8,10 +9,19 @@ from contextlib import suppress
 from pathlib import Path
 
 from arcsurv.cli.console import show_result
-from arcsurv.errors import ArcSurvError
+from arcsurv.errors import ArcSurvError, warn
 from arcsurv.io.atomic import write_atomically
 
 STANDARD_STREAM = "-"
+_TEXT_FLAGS = {"--output": "text", "--save": "JSON", "--report": "HTML"}
+_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+# No program that opens such a file can read text in it.
+_BINARY = (
+    *_WORKBOOKS,
+    *(".docx", ".doc", ".odt", ".pptx", ".pdf", ".png", ".jpg", ".jpeg", ".parquet", ".feather"),
+    *(".dta", ".sav", ".sas7bdat", ".xpt", ".rds", ".pkl", ".pickle", ".zip", ".gz", ".bz2", ".xz"),
+)
+_FORMATS = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex"}
 
 
 def check_outputs(outputs: Mapping[str, str | None], inputs: Iterable[str | Path]) -> None:
@@ -31,7 +41,7 @@ def check_outputs(outputs: Mapping[str, str | None], inputs: Iterable[str | Path
             raise ArcSurvError(
                 f"{flag} '{path}' is the same file as {taken[identity]}. Choose another name."
             )
-        if obstacle := _obstacle(path):
+        if obstacle := _obstacle(path) or _misnamed(flag, path):
             raise ArcSurvError(f"Cannot write {flag} '{path}': {obstacle}.")
         taken[identity] = f"{flag} '{path}'"
 
@@ -43,6 +53,19 @@ def deliver(result: str, format: str, output: str | None) -> None:
         show_result(text, for_people=format == "text")
     else:
         write_atomically(output, text)
+        if (named := _FORMATS.get(Path(output).suffix.lower(), format)) != format:
+            warn(f"'{output}' is written as {format}, despite its name. Add --format {named}.")
+
+
+def _misnamed(flag: str, path: str) -> str | None:
+    suffix = Path(path).suffix.lower()
+    if flag not in _TEXT_FLAGS or suffix not in _BINARY:
+        return None
+    remedy = "Give it another ending"
+    if flag == "--output" and suffix in _WORKBOOKS:
+        csv = shlex.quote(str(Path(path).with_suffix(".csv")))
+        remedy = f"Write --format csv -o {csv}, or use --table of arcsurv fit for a workbook"
+    return f"it would hold {_TEXT_FLAGS[flag]}, which is no {suffix} file. {remedy}"
 
 
 def _real(path: str | Path) -> str:

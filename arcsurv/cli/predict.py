@@ -4,16 +4,26 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from arcsurv.cli.background import net_flag, of_background
 from arcsurv.cli.console import stage, wants_progress
-from arcsurv.cli.covariates import at_flag, combinations, with_distinct_names
-from arcsurv.cli.options import SHARE, TIME, alpha_flag, choice, listing, output_flags, reader_flags
+from arcsurv.cli.covariates import as_typed, at_flag, combinations, with_distinct_names
+from arcsurv.cli.discounting import condition, discount_flags
+from arcsurv.cli.options import (
+    SHARE,
+    TIME,
+    alpha_flag,
+    cause_flag,
+    choice,
+    listing,
+    output_flags,
+    reader_flags,
+    without_flag,
+)
 from arcsurv.cli.outputs import STANDARD_STREAM, check_outputs, deliver
 from arcsurv.errors import ArcSurvError, counted, listed, warn
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from arcsurv.results import ArcSurvResults
 
 EXAMPLES = """\b
 Examples:
@@ -22,6 +32,7 @@ Examples:
   arcsurv predict trial.json patients.csv --quantiles 0.1,0.9 --given followed
   arcsurv predict trial.json patients.csv --quantity rmst --times 365 --format csv
   arcsurv predict motors.json --at temp=130,150 --quantiles 0.1
+  arcsurv predict causes.json patients.csv --times 60 --cause cancer
 """
 
 # Each quantity's title, and the flag that says where it is taken.
@@ -34,7 +45,10 @@ QUANTITIES = {
     "hazard": ("Hazard", "--times"),
     "cumhazard": ("Cumulative hazard", "--times"),
     "cure": ("Probability of never having the event", None),
+    "incidence": ("Cumulative incidence", "--times"),
+    "time-lost": ("Mean time lost to the cause before each time", "--times"),
 }
+OF_A_CAUSE = ("incidence", "time-lost")
 
 
 def _time_or_column(ctx: click.Context, param: click.Parameter, given: str | None) -> Any:
@@ -54,7 +68,8 @@ def _time_or_column(ctx: click.Context, param: click.Parameter, given: str | Non
 @choice(
     "--quantity",
     tuple(QUANTITIES),
-    "What to predict.  [default: survival with --times, quantile with --quantiles, else median]",
+    "What to predict.  [default: survival with --times, or incidence for competing risks; "
+    "quantile with --quantiles; else median]",
 )
 @listing("--times", TIME, "The times for survival, rmst, hazard or cumhazard.")
 @listing("--quantiles", SHARE, "The shares that have had the event, such as 0.25,0.75.")
@@ -64,6 +79,10 @@ def _time_or_column(ctx: click.Context, param: click.Parameter, given: str | Non
     callback=_time_or_column,
     help="Condition on survival to this time. All times still count from 0.",
 )
+@cause_flag
+@without_flag
+@discount_flags
+@net_flag
 @alpha_flag
 @click.option("--id", "identifier", metavar="COLUMN", help="Copy this column to the result.")
 @output_flags
@@ -76,6 +95,11 @@ def predict(
     times: list[float],
     quantiles: list[float],
     given: float | str | None,
+    cause: str | None,
+    without: tuple[str, ...],
+    discount: float,
+    period: float,
+    net: bool,
     alpha: float,
     identifier: str | None,
     format: str,
@@ -89,7 +113,10 @@ def predict(
     reads; - is standard input. Each line of the result starts with the row's number in FILE.
     Without FILE, give the covariates with --at; a model that has none needs neither.
     """
+    is_default = quantity is None
     quantity = _chosen(quantity, {"--times": times, "--quantiles": quantiles})
+    if discount and quantity != "rmst":
+        raise click.UsageError("--discount applies only to --quantity rmst.")
     if model == STANDARD_STREAM:
         raise click.UsageError("MODEL must be a file; only FILE can be standard input.")
     if file is not None and at:
@@ -98,40 +125,108 @@ def predict(
         raise click.UsageError("--id and --given COLUMN name columns of FILE, so give one.")
     check_outputs({"--output": output}, [model] if file is None else [model, file])
 
-    from arcsurv import load
     from arcsurv.cli.formats import prediction_result
     from arcsurv.cli.inputs import size_of
+    from arcsurv.loading import described, load
 
     results = load(model)
-    design_spec = results._analysis.design_spec
+    design_spec = described(results).for_predictions(net, quantity == "cure").design_spec
+    if is_default and times and has_causes(results):
+        quantity = "incidence"
+    options = cause_options(results, quantity, cause, without)
+    options |= {"discount": discount, "period": period} if discount else {}
+    options |= {"net": True} if net else {}
     if file is None:
         new = combinations(design_spec, at) if at else None
     else:
         progress = wants_progress(progress, size_of([file]))
         new = _read(file, design_spec, given, identifier, {**reading, "progress": progress})
     with stage("Predicting", progress):
-        title, table = predictions(results, quantity, new, times or quantiles, given, alpha)
+        title, table = predictions(
+            results,
+            quantity,
+            new,
+            times or quantiles,
+            given,
+            alpha,
+            is_typed=file is None,
+            **options,
+        )
         if identifier is not None and new is not None:
             table = _identified(table, new[identifier])
         result = prediction_result(title, table, format)
     deliver(result, format, output)
 
 
+def has_causes(results: Any) -> bool:
+    """Tell whether results are of competing risks."""
+    return hasattr(type(results), "causes")
+
+
+def cause_options(
+    results: Any, quantity: str, cause: str | None, without: tuple[str, ...]
+) -> dict[str, Any]:
+    """Return the keywords that only competing risks take, refusing flags that do not apply."""
+    if not has_causes(results):
+        if cause is not None or without or quantity in OF_A_CAUSE:
+            flag = f"--quantity {quantity}" if quantity in OF_A_CAUSE else "--cause or --without"
+            raise ArcSurvError(
+                f"The model has no causes, so leave out {flag}, or fit it with --competing-risks."
+            )
+        return {}
+    if quantity in OF_A_CAUSE:
+        return {"cause": cause, "without": without}
+    if quantity not in ("survival", "quantile", "median"):
+        raise ArcSurvError(
+            f"Competing risks have no --quantity {quantity}. Ask for incidence or time-lost, or "
+            "for the survival, quantile or median of the first event."
+        )
+    if cause is not None:
+        raise ArcSurvError(
+            f"The {quantity} is that of the first event of any cause, so leave out --cause. To "
+            "remove a cause, give --without."
+        )
+    return {"without": without}
+
+
+def of_causes(results: Any, options: dict[str, Any]) -> tuple[str, str]:
+    """Return what a title says of the causes: before its intervals, and after them."""
+    from arcsurv.competing.prediction import INDEPENDENCE
+
+    if not has_causes(results):
+        return "", ""
+    which = "" if "cause" in options else "first event of any cause"
+    which = which if options.get("cause") is None else f"cause {options['cause']}"
+    without = " or ".join(options["without"])
+    words = ", ".join(filter(None, [which, without and f"without {without}"]))
+    return words and f" ({words})", without and f". {INDEPENDENCE}"
+
+
 def predictions(
-    results: "ArcSurvResults",
+    results: Any,
     quantity: str,
     new: "pd.DataFrame | None",
     points: list[float],
     given: float | str | None,
     alpha: float,
+    *,
+    is_typed: bool,
+    **options: Any,
 ) -> tuple[str, "pd.DataFrame"]:
     """Return a quantity's title and its table. Without ``new`` there is no row to name."""
-    method = getattr(results, f"predict_{quantity}")
-    table = method(new, *filter(None, [points]), given=given, alpha=alpha)
+    method = getattr(results, f"predict_{quantity.replace('-', '_')}")
+    rows = as_typed(new) if is_typed and new is not None else new
+    table = method(rows, *filter(None, [points]), given=given, alpha=alpha, **options)
+    if is_typed and new is not None:
+        levels = [table.index.get_level_values(at) for at in range(1, table.index.nlevels)]
+        table = table.set_axis(new.index.repeat(len(table) // len(new)))
+        table = table.set_index(levels, append=True) if points else table
     if new is None:
         table = table.droplevel(0) if points else table.set_axis([quantity]).rename_axis("quantity")
-    condition = "" if given is None else f", given survival to {given}"
-    title = f"{QUANTITIES[quantity][0]}{condition}, with {100 * (1 - alpha):.10g}% intervals"
+    terms = condition(given, options.get("discount", 0), options.get("period", 1))
+    (which, note), level = of_causes(results, options), f"{100 * (1 - alpha):.10g}%"
+    which += "" if quantity == "cure" else of_background(results, options.get("net", False))
+    title = f"{QUANTITIES[quantity][0]}{which}{terms}, with {level} intervals{note}"
     return title, with_distinct_names(table)
 
 

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from arcsurv.arrays import FloatArray, Real
+from arcsurv.arrays import BoolArray, FloatArray, Real
+from arcsurv.data.background import Background
 from arcsurv.formula.design_spec import Covariates
 from arcsurv.formula.table import Table
 
@@ -35,13 +36,19 @@ class RowCounts:
     never_at_risk: int = 0
     zero_bounded: int = 0
     discounted: int = 0
+    #: Only a subject's first row counts as a delayed entry.
     delayed: int = 0
     right_truncated: int = 0
-    # These four count subjects, so they include frequency weights.
+    #: The rows that are not their subject's first.
+    later_rows: int = 0
+    # These five include frequency weights. Only a subject's last row counts as right-censored.
+    #: The events with a time, even a rounded one.
     exact: float = 0
     right_censored: float = 0
     left_censored: float = 0
     interval_censored: float = 0
+    #: The events after which the subject was followed further.
+    recurrences: float = 0
     missing_by_column: dict[str, int] = field(default_factory=dict)
     #: Only for the warning at the time of the fit, and so not saved.
     dropped: DroppedRows = field(default=DroppedRows(), compare=False, repr=False)
@@ -60,13 +67,13 @@ class RowCounts:
 
     @property
     def events(self) -> float:
-        """The number of subjects known to have had the event."""
+        """The number of events known to have happened."""
         return self.exact + self.left_censored + self.interval_censored
 
     @property
     def subjects(self) -> float:
         """The number of subjects in the fit."""
-        return self.events + self.right_censored
+        return self.events + self.right_censored - self.recurrences
 
 
 @dataclass(frozen=True)
@@ -84,6 +91,14 @@ class Sample:
     sampling: FloatArray | None = None
     leverage: FloatArray | None = None
     cluster: Any = None
+    #: Each row's subject, and whether the row is its first or last. Absent, rows are subjects.
+    subject: Any = None
+    is_first: BoolArray | None = None
+    is_last: BoolArray | None = None
+    #: With rounding, the times as they were written down; NaN where an interval was.
+    recorded: FloatArray | None = None
+    #: The expected hazards, to which the model's is an excess.
+    background: Background | None = None
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -94,12 +109,22 @@ class Sample:
         taken = {name: part[rows] for name, part in parts.items() if part is not None}
         return Sample(self.covariates.take(rows), **taken)
 
+    def first_rows(self) -> "Sample":
+        """Return the rows that begin a subject's follow-up, over which averages are taken."""
+        return self if self.is_first is None else self.take(self.is_first)
+
+    def last_rows(self) -> "Sample":
+        """Return the rows that end a subject's follow-up."""
+        return self if self.is_last is None else self.take(self.is_last)
+
     @classmethod
     def join(cls, pieces: list["Sample"]) -> "Sample":
         """Return the rows of several samples together, without their original columns."""
 
         def joined(owners: list[Any], name: str) -> Any:
             parts = [getattr(owner, name) for owner in owners]
+            if isinstance(parts[0], Background):
+                return Background.join(parts)
             return None if parts[0] is None else np.concatenate(parts, axis=-1)
 
         covariates = [piece.covariates for piece in pieces]
@@ -112,6 +137,11 @@ class Sample:
             Table({}, pieces[0].table.labels.append([piece.table.labels for piece in pieces[1:]])),
             *(joined(pieces, each.name) for each in fields(cls)[2:]),
         )
+
+    @property
+    def all_causes(self) -> Covariates:
+        """The covariates with any background, which give the distributions of the times seen."""
+        return replace(self.covariates, background=self.background)
 
     @property
     def subject_weight(self) -> FloatArray | None:
@@ -137,6 +167,13 @@ class Sample:
         """Whether the rows have truncation windows."""
         return self.entry is not None or self.right_truncation is not None
 
+    @property
+    def is_rounded(self) -> BoolArray:
+        """The events whose interval stands for a rounded time."""
+        if self.recorded is None:
+            return np.zeros(len(self), dtype=bool)
+        return ~np.isnan(self.recorded) & (self.upper < np.inf)
+
     def window(self) -> tuple[FloatArray, FloatArray]:
         """Return the times between which each row could have been seen."""
         return self.filled(self.entry, 0), self.filled(self.right_truncation, np.inf)
@@ -160,17 +197,21 @@ class Sample:
             return 0 if values is None else int(np.count_nonzero(values != default))
 
         exact, open_ended, from_zero = (
-            self.lower == self.upper,
+            (self.lower == self.upper) | self.is_rounded,
             self.upper == np.inf,
             self.lower == 0,
         )
+        last = np.True_ if self.is_last is None else self.is_last
+        entry = self.entry if self.is_first is None else self.window()[0][self.is_first]
         return replace(
             row_counts,
+            later_rows=rows_unlike(self.is_first, True),
+            recurrences=float(subjects(~open_ended & ~last)),
             exact=float(subjects(exact)),
-            right_censored=float(subjects(open_ended)),
-            left_censored=float(subjects(from_zero & ~open_ended)),
+            right_censored=float(subjects(open_ended & last)),
+            left_censored=float(subjects(from_zero & ~(open_ended | exact))),
             interval_censored=float(subjects(~(exact | open_ended | from_zero))),
-            delayed=rows_unlike(self.entry, 0),
+            delayed=rows_unlike(entry, 0),
             right_truncated=rows_unlike(self.right_truncation, np.inf),
             discounted=rows_unlike(self.leverage, 1),
         )

@@ -85,6 +85,11 @@ def simulate(
     generator = generator_from(seed)
     x, arm = generator.normal(size=n), generator.integers(2, size=n)
     distribution = family_named(family).at(checked_nu(nu))
+    if not distribution.has_time_scale:
+        raise ArcSurvError(
+            f"simulate() draws times whose log τ is linear, and the {family} family has no τ. Fit "
+            "it, and use the results' own simulate()."
+        )
     if others := {each.name for each in distribution.parameters} - {"shape", "nu"}:
         raise ArcSurvError(
             f"The {family} family has the parameter {listed(others)}, which simulate() cannot set. "

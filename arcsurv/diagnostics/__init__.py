@@ -1,1 +1,1 @@
-"""How well a fit describes its rows, and which of them drive it."""
+"""Checks of one fit, and the records and thresholds of a diagnosis."""

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arcsurv.data.sample import Sample
 from arcsurv.errors import listed, option
 from arcsurv.fitting.fit import Fit
 from arcsurv.inference.analysis import Analysis
+from arcsurv.percentages import percent
 from arcsurv.wrappers.cure import CURE
 
 # Follow-up shows no plateau while this share of all subjects is still to have the event.
@@ -19,7 +21,7 @@ _SIGNIFICANT = 1.353
 
 
 class CureCheck(NamedTuple):
-    """What a fit says of the cured, on average over its rows."""
+    """What a fit says of the cured, on average over its subjects."""
 
     fraction: float
     se: float
@@ -36,36 +38,46 @@ class CureCheck(NamedTuple):
         return self.still_to_come < _STILL_TO_COME and not self.could_be_none
 
 
-def check_cure(analysis: Analysis, fit: Fit) -> CureCheck:
-    """Check any cure model's fit to the rows of an analysis."""
-    training = analysis.rows("Checking the cure fraction")
-    sample = training.preview()
-    weight = sample.filled(sample.weight, 1)
-    weight, fitted = weight / weight.sum(), fit.distributions(sample.covariates)
-    cure = np.broadcast_to(fitted.values.get(CURE.name, 0.0), len(sample))
-    fraction, se, could_be_none = float(weight @ cure), np.nan, False
-    if CURE.name in fit.interior.places:
-        place = fit.interior.places[CURE.name]
-        gradient = fit.designs(sample.covariates)[CURE.name] @ (weight * cure * (1 - cure))
-        se = float(np.sqrt(gradient @ fit.covariance[place, place] @ gradient))
+def cured_shares(fit: Fit, sample: Sample) -> tuple[float, float]:
+    """Return the share of the subjects that is cured, and the share still to have the event."""
+    first = sample.first_rows()
+    weight, fitted = first.filled(first.weight, 1), fit.distributions(first.covariates)
+    weight, cure = weight / weight.sum(), fitted.values.get(CURE.name, 0.0) + np.zeros(len(first))
+    with np.errstate(all="ignore"):
+        uncured = np.exp(fitted.family_alone.log_sf(np.log(_follow_up(sample))))
+    # Right-truncated data hold only those who had the event, however many did not.
+    truncated = sample.window()[1].max() < np.inf
+    return float(weight @ cure), 1.0 if truncated else float(weight @ ((1 - cure) * uncured))
+
+
+def _follow_up(sample: Sample) -> float:
+    return float(np.max(np.where(sample.upper < np.inf, sample.upper, sample.lower)))
+
+
+def _check_cure(analysis: Analysis) -> CureCheck:
+    fit, training = analysis.fit, analysis.rows("Checking the cure fraction")
+    fraction, still_to_come = cured_shares(fit, sample := training.preview())
+    se, could_be_none = np.nan, False
+    if place := fit.interior.places.get(CURE.name):
+        first = sample.first_rows()
+        weight, cure = (
+            first.filled(first.weight, 1),
+            fit.distributions(first.covariates).values[CURE.name],
+        )
+        gradient = fit.designs(first.covariates)[CURE.name] @ (weight * cure * (1 - cure))
+        se = float(np.sqrt(gradient @ fit.covariance[place, place] @ gradient) / weight.sum())
         # A flat likelihood is far from quadratic, so only a very small error rules one out.
         if fraction > _SIZEABLE and not se < fraction / 20:
             without = analysis.fit_model(fit.model.holding({CURE.name: 0.0}))
             unit = training.rows.unit if analysis.spec.sampling_weights else 1
             could_be_none = bool((fit.llf - without.llf) / unit < _SIGNIFICANT)
-    follow_up = float(np.max(np.where(sample.upper < np.inf, sample.upper, sample.lower)))
-    with np.errstate(all="ignore"):
-        uncured = np.exp(fitted.family_alone.log_sf(np.log(follow_up)))
-    # Right-truncated data hold only those who had the event, however many did not.
-    truncated = sample.window()[1].max() < np.inf
-    still_to_come = 1.0 if truncated else float(weight @ ((1 - cure) * uncured))
-    return CureCheck(fraction, se, follow_up, still_to_come, could_be_none)
+    return CureCheck(fraction, se, _follow_up(sample), still_to_come, could_be_none)
 
 
 def own_cure_check(analysis: Analysis) -> CureCheck:
     """Return the check of the analysis's own fit, which a saved model keeps."""
     if "cure" not in analysis.checks:
-        analysis.checks["cure"] = check_cure(analysis, analysis.fit)._asdict()
+        analysis.checks["cure"] = _check_cure(analysis)._asdict()
     kept = CureCheck(**analysis.checks["cure"])
     # In a saved model, NaN is text.
     return kept._replace(se=float(kept.se))
@@ -83,16 +95,30 @@ def cure_warnings(analysis: Analysis) -> list[str]:
             "group nobody is cured, or everybody is. Merge that level with another, or leave the "
             f"term out of {option('cure_formula')}."
         )
+    if (
+        check.fraction
+        and fit.family.name == "gompertz"
+        and "shape" not in fit.model.bases
+        and fit.value("shape") < 0
+    ):
+        messages.append(
+            "The Gompertz's shape is negative, so the survival of those who are not cured levels "
+            "off too. The cured fraction is then not the plateau, and is barely identified. Leave "
+            f"{option('cure_formula')} out, or use {option('family', 'weibull')}."
+        )
     if check.is_determined:
         return messages
     if check.still_to_come == 1:
         reason = "every row is right-truncated, so those without the event were never seen"
     elif check.could_be_none:
-        reason = f"it is estimated at {check.fraction:.0%}, but no cure at all fits about as well"
+        reason = (
+            f"it is estimated at {percent(check.fraction)}, but no cure at all fits about as well"
+        )
     else:
         reason = (
-            f"by the last time seen, {check.follow_up:,.6g}, the fit has {check.still_to_come:.0%} "
-            "of the subjects still to have the event, so it has not reached a plateau"
+            f"by the last time seen, {check.follow_up:,.6g}, the fit has "
+            f"{percent(check.still_to_come)} of the subjects still to have the event, so it has "
+            "not reached a plateau"
         )
     return [
         *messages,

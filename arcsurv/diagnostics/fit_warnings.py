@@ -6,6 +6,7 @@ import numpy as np
 
 from arcsurv.diagnostics.cure import cure_warnings
 from arcsurv.diagnostics.gross_errors import error_warnings
+from arcsurv.diagnostics.missed_errors import missed_error_warnings
 from arcsurv.errors import advice, counted, listed
 from arcsurv.families.base import NU_FLOOR
 from arcsurv.inference.analysis import Analysis
@@ -63,7 +64,8 @@ def fit_warnings(analysis: Analysis) -> list[str]:
             f"{edge.llf - fit.llf:.1f} higher towards {where}, so the family may not suit "
             f"the data. Look at {advice('nu_path() and plot.qq()', 'the plots of --report')}."
         )
-    return [*messages, *cure_warnings(analysis), *error_warnings(analysis)]
+    of_errors = *error_warnings(analysis), *missed_error_warnings(analysis)
+    return [*analysis.checks.get("recording", ()), *messages, *cure_warnings(analysis), *of_errors]
 
 
 def _resting_on_one_unit(analysis: Analysis) -> list[str]:

@@ -6,19 +6,9 @@ import numpy as np
 
 from arcsurv.arrays import BoolArray, FloatArray
 from arcsurv.data.sample import Sample
-from arcsurv.diagnostics.subjects import Subjects
+from arcsurv.data.subjects import Subjects
+from arcsurv.diagnostics import thresholds
 from arcsurv.parallel import Parts
-
-# A gap is at least the first ratio. Fewer times lie further apart, and need up to the second.
-_RATIO, _RATIO_IF_FEW = 3.0, 10.0
-# It is set against the spacings of the next quarter of the times, within these numbers.
-_FEWEST_NEXT, _MOST_NEXT = 6, 20
-# Only this many of the extreme times are looked at, and at most a quarter of them can be apart.
-_KEPT = 100
-# A heavy tail is common in event times, so the test is strict. It is lenient for a vast gap, and
-# where several of the longest times are censored: follow-up seldom has a heavy tail.
-_LEVEL, _LEVEL_IF_VAST, _LEVEL_IF_CENSORED = 0.01, 0.1, 0.2
-_VAST_RATIO, _SEVERAL = 25.0, 3
 
 
 class Gaps(NamedTuple):
@@ -33,7 +23,9 @@ class Gaps(NamedTuple):
     def find(cls, parts: Parts[Subjects]) -> "Gaps":
         """Look for a gap at each end of the subjects' times."""
         longest, events, inverses = map(_pooled, zip(*parts.map(_ends), strict=True))
-        is_censored = bool(np.sum(1 - longest[1, :_MOST_NEXT]) >= _SEVERAL)
+        is_censored = bool(
+            np.sum(1 - longest[1, : thresholds.EXTREME_TIMES // 4]) >= thresholds.SEVERAL
+        )
         above, events_above = (_first_apart(each, is_censored) for each in (longest, events))
         return cls(above, events_above, (1 + 1e-12) / _first_apart(inverses, False))
 
@@ -51,17 +43,17 @@ def _ends(subjects: Subjects) -> list[FloatArray]:
 
 def _largest(sample: Sample, values: FloatArray) -> FloatArray:
     """Return the largest values, once for each subject, and below them whether they are events."""
-    rows = np.flatnonzero(values > 0)
-    if len(rows) > _KEPT:
-        rows = rows[np.argpartition(-values[rows], _KEPT)[:_KEPT]]
+    rows, kept = np.flatnonzero(values > 0), thresholds.EXTREME_TIMES
+    if len(rows) > kept:
+        rows = rows[np.argpartition(-values[rows], kept)[:kept]]
     if sample.frequency is not None:
-        rows = np.repeat(rows, np.ceil(sample.frequency[rows].clip(0, _KEPT)).astype(int))
+        rows = np.repeat(rows, np.ceil(sample.frequency[rows].clip(0, kept)).astype(int))
     return np.array([values[rows], sample.upper[rows] < np.inf])
 
 
 def _pooled(pieces: tuple[FloatArray, ...]) -> FloatArray:
     largest = np.hstack(pieces)
-    return largest[:, np.lexsort((largest[1], -largest[0]))[:_KEPT]]
+    return largest[:, np.lexsort((largest[1], -largest[0]))[: thresholds.EXTREME_TIMES]]
 
 
 def _first_apart(largest: FloatArray, is_censored: bool) -> float:
@@ -72,16 +64,18 @@ def _first_apart(largest: FloatArray, is_censored: bool) -> float:
     """
     values, is_event = largest
     gaps, quarter = -np.diff(np.log(values)), len(values) // 4
-    spacings, size = gaps * np.arange(1, len(values)), np.clip(quarter, _FEWEST_NEXT, _MOST_NEXT)
-    ratio = min(_RATIO * _KEPT / max(len(values), 1), _RATIO_IF_FEW)
-    # The margin keeps a ratio of exactly 3, as in rounded times, the same in any unit.
-    for place in np.flatnonzero(gaps[:quarter] > np.log(ratio) + 1e-9)[::-1]:
+    spacings, size = gaps * np.arange(1, len(values)), max(quarter, thresholds.SEVERAL)
+    # Fewer times lie further apart.
+    ratio = thresholds.GAP_RATIO * np.sqrt(thresholds.EXTREME_TIMES / max(len(values), 1))
+    # The margin keeps a whole ratio, as in rounded times, on the same side in any unit.
+    for place in np.flatnonzero(gaps[:quarter] - 1e-9 > np.log(ratio))[::-1]:
         count = place + 1
-        if len(others := spacings[count : count + size]) < _FEWEST_NEXT:
+        if len(others := spacings[count : count + size]) < thresholds.SEVERAL:
             continue
-        level = _LEVEL_IF_VAST if gaps[place] > np.log(_VAST_RATIO) + 1e-9 else _LEVEL
-        if is_censored or not is_event[:count].any():
-            level = _LEVEL_IF_CENSORED
+        # A heavy tail is common in event times, so among them the test is strict.
+        is_gross = gaps[place] - 1e-9 > np.log(thresholds.GROSS_FACTOR)
+        is_plain = is_gross or is_censored or not is_event[:count].any()
+        level = thresholds.LENIENT if is_plain else thresholds.STRICT
         p = (others.sum() / (others.sum() + spacings[place])) ** len(others)
         # The level is shared among the places where a gap could be.
         if p < level / (count * (count + 1)):

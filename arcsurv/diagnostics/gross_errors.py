@@ -1,51 +1,49 @@
 """Which rows a gross-error model takes for wrong, and whether it explains real structure away."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from arcsurv.arrays import FloatArray
 from arcsurv.data.sample import Sample
+from arcsurv.data.subjects import subjects_of
+from arcsurv.diagnostics import thresholds
 from arcsurv.errors import ArcSurvError, advice, listed, option
 from arcsurv.fitting.fit import Fit
 from arcsurv.inference.analysis import Analysis
-from arcsurv.wrappers.gross_errors import CAP, LONG, SHORT, GrossErrors
+from arcsurv.parallel import LocalParts, Parts
+from arcsurv.wrappers.gross_errors import CAP, LONG, SHORT
 
 SIDES = {"too long": LONG.name, "too short": SHORT.name}
-# A row is pointed to when it is more likely wrong than not.
-_LIKELY = 0.5
-# Recording errors are rare. More than this share is likelier a feature of the data.
-_MANY = 0.1
-
-
-def error_probability(fit: Fit, sample: Sample) -> FloatArray:
-    """Return each row's chance of being too long, and below that of being too short."""
-    distribution = fit.interior.reduced
-    if not isinstance(distribution, GrossErrors):
-        return np.zeros((2, len(sample)))
-    fitted = fit.distributions(sample.covariates)
-    values = [fitted.values[each.name] for each in distribution.parameters]
-    with np.errstate(all="ignore"):
-        lower, upper = (np.log(bound) - fitted.log_scale for bound in sample.bounds())
-        return np.array(distribution.error_probability(lower, upper, *values))
+#: A row is pointed to when it is more likely wrong than not.
+LIKELY = 0.5
+# Errors in this share of the subjects may go unseen without a warning.
+_UNSEEN = 0.005
 
 
 def error_table(analysis: Analysis) -> pd.DataFrame:
-    """Return those chances under the rows' labels."""
+    """Return each subject's chances of a wrong time, under the label of its last row."""
     if not analysis.spec.gross_errors:
         raise ArcSurvError(
             f"error_probability() needs a model with {option('gross_errors', True)}. Fit one, or "
             "use outliers()."
         )
     analysis.require_standard_errors("error_probability()")
-    parts = analysis.rows("error_probability()").samples.map(partial(_table, analysis.fit))
-    return pd.concat(parts)
+    return pd.concat(_last_rows(analysis, "error_probability()").map(partial(_table, analysis.fit)))
+
+
+def _last_rows(analysis: Analysis, purpose: str) -> Parts[Sample]:
+    """Return each subject's last row, joined to the rows that it only continues."""
+    training = analysis.rows(purpose)
+    if training.at_hand.entry is None:
+        return training.samples
+    parts = LocalParts([training.at_hand]) if training.in_memory else training.samples
+    return parts.transformed(lambda sample: subjects_of(sample).last)
 
 
 def _table(fit: Fit, sample: Sample) -> pd.DataFrame:
-    return pd.DataFrame(error_probability(fit, sample).T, sample.table.labels, list(SIDES))
+    return pd.DataFrame(fit.error_probability(sample).T, sample.table.labels, list(SIDES))
 
 
 class ErrorCheck(NamedTuple):
@@ -59,40 +57,38 @@ class ErrorCheck(NamedTuple):
     #: The columns of the design that mark a group whose events are nearly all taken for errors.
     groups: list[str]
 
-    def doubts(self, subjects: float) -> dict[str, str]:
-        """Return why each side's errors are likelier real: "cap", "unseen" or "many"."""
-        found = {}
+    @classmethod
+    def of(cls, fit: Fit, last_rows: Parts[Sample]) -> "ErrorCheck":
+        shares = {side: fit.value(name) for side, name in SIDES.items()}
+        if not any(shares.values()):
+            return cls(shares, shares, shares, [])
+        sums = (np.sum(each, 0) for each in zip(*last_rows.map(partial(_sums, fit)), strict=True))
+        expected, pointed_to, events, sound, others = sums
+        # Each column of two values marks two groups: the rows where it is 0, and the rest.
+        lost = (events > 0) & (sound < thresholds.RARE * events) & (others == 0)
+        counts = (dict(zip(SIDES, each.tolist(), strict=True)) for each in (expected, pointed_to))
+        return cls(
+            shares, next(counts), next(counts), np.array(fit.names)[lost.any(axis=0)].tolist()
+        )
+
+    def doubts(
+        self, subjects: float, unseen_allowed: float = 0
+    ) -> dict[str, Literal["cap", "unseen", "many"]]:
+        """Return why each side's errors are likelier real."""
+        found: dict[str, Literal["cap", "unseen", "many"]] = {}
         for side, share in self.shares.items():
-            if share > 0.96 * CAP:
+            unseen = self.expected[side] - self.pointed_to[side]
+            if np.isclose(share, CAP, atol=0.01):
                 found[side] = "cap"
-            elif self.expected[side] > 2 * self.pointed_to[side] + 5 + 0.005 * subjects:
+            elif unseen > self.pointed_to[side] + thresholds.SEVERAL + unseen_allowed:
                 found[side] = "unseen"
-            elif self.pointed_to[side] > max(_MANY * subjects, 5):
+            elif self.pointed_to[side] > max(thresholds.RARE * subjects, thresholds.SEVERAL):
                 found[side] = "many"
         return found
 
 
-def check_errors(analysis: Analysis, fit: Fit) -> ErrorCheck:
-    """Check any gross-error model's fit to the rows of an analysis."""
-    shares = {side: fit.value(name) for side, name in SIDES.items()}
-    if not any(shares.values()):
-        return ErrorCheck(shares, shares, shares, [])
-    parts = analysis.rows("Checking the gross errors").samples.map(partial(_sums, fit))
-    expected, pointed_to, events, sound, others = (
-        np.sum(each, 0) for each in zip(*parts, strict=True)
-    )
-    # Each column of two values marks two groups: the rows where it is 0, and the rest.
-    lost = (events > 0) & (sound < 0.25 * events) & (others == 0)
-    return ErrorCheck(
-        shares,
-        dict(zip(SIDES, expected.tolist(), strict=True)),
-        dict(zip(SIDES, pointed_to.tolist(), strict=True)),
-        np.array(fit.names)[lost.any(axis=0)].tolist(),
-    )
-
-
 def _sums(fit: Fit, sample: Sample) -> tuple[Any, ...]:
-    chances, subjects = error_probability(fit, sample), sample.filled(sample.frequency, 1)
+    chances, subjects = fit.error_probability(sample), sample.filled(sample.frequency, 1)
     design, events = sample.covariates.scale, subjects * (sample.upper < np.inf)
     low = design == design.min(axis=1, keepdims=True, initial=np.inf)
     others = np.count_nonzero(
@@ -101,13 +97,14 @@ def _sums(fit: Fit, sample: Sample) -> tuple[Any, ...]:
     weights = np.column_stack([events, events * (1 - chances.sum(axis=0))])
     in_low = low @ weights
     events, sound = np.array([in_low, weights.sum(axis=0) - in_low]).transpose(2, 0, 1)
-    return chances @ subjects, (chances > _LIKELY) @ subjects, events, sound, others
+    return chances @ subjects, (chances > LIKELY) @ subjects, events, sound, others
 
 
 def own_error_check(analysis: Analysis) -> ErrorCheck:
     """Return the check of the analysis's own fit, which a saved model keeps."""
     if "gross errors" not in analysis.checks:
-        analysis.checks["gross errors"] = check_errors(analysis, analysis.fit)._asdict()
+        last_rows = _last_rows(analysis, "Checking the gross errors")
+        analysis.checks["gross errors"] = ErrorCheck.of(analysis.fit, last_rows)._asdict()
     return ErrorCheck(**analysis.checks["gross errors"])
 
 
@@ -126,10 +123,10 @@ def error_warnings(analysis: Analysis) -> list[str]:
         "too short": "a real wave of early events, such as deaths after surgery or early failures",
     }
     messages = []
-    for side, doubt in check.doubts(subjects).items():
+    for side, doubt in check.doubts(subjects, _UNSEEN * subjects).items():
         fact = {
             "cap": f"is at its cap of {CAP:.0%}",
-            "unseen": f"is {check.shares[side]:.1%}, or {check.expected[side]:,.0f} rows, but the "
+            "unseen": f"is {check.shares[side]:.1%}, or {check.expected[side]:,.0f} times, but the "
             f"fit can point to only {check.pointed_to[side]:,.0f}",
             "many": f"is {check.shares[side]:.0%}, more than recording errors usually are",
         }[doubt]

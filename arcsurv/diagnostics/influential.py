@@ -7,9 +7,10 @@ import numpy as np
 
 from arcsurv.arrays import FloatArray
 from arcsurv.data.sample import Sample
+from arcsurv.data.subjects import Subjects
+from arcsurv.diagnostics import thresholds
 from arcsurv.diagnostics.records import Influence
 from arcsurv.diagnostics.slopes import slope_contrasts, slope_map
-from arcsurv.diagnostics.subjects import Subjects
 from arcsurv.errors import ArcSurvError
 from arcsurv.fitting import likelihood
 from arcsurv.fitting.blocks import BLOCK_ROWS, Block, make_blocks
@@ -20,13 +21,8 @@ from arcsurv.fitting.training import TrainingData
 from arcsurv.inference.analysis import Analysis
 from arcsurv.parallel import Parts
 
-#: A subject is influential if it moves a slope by this many standard errors.
-INFLUENTIAL = 1.0
-# One Newton step understates a pull, so a subject with half as much is looked at more closely.
-_WORTH_A_LOOK, _MOST_LOOKS = 0.5, 5
-# A subject with this much leverage can draw the fit to itself, and then has a small score.
-_HIGH_LEVERAGE = 0.2
-_REFIT_UP_TO_ROWS = 20_000
+# Only so many subjects are left out in turn, and by a refit only up to so many rows.
+_MOST_LEFT_OUT, _REFIT_UP_TO_ROWS = 5, 20_000
 
 
 def influential(analysis: Analysis, parts: Parts[Subjects], outliers: set[str]) -> list[Influence]:
@@ -39,17 +35,17 @@ def influential(analysis: Analysis, parts: Parts[Subjects], outliers: set[str]) 
         return []
     pulls = np.nan_to_num(np.linalg.solve(fit.information, matrix.T).T / errors[:, None])
     weight = sum(analysis.rows("Looking for influential rows").rows.blocks.map(_total_weight))
-    pieces = parts.map(partial(_worth_a_look, fit, pulls, weight))
-    looks = sorted((each for piece in pieces for each in piece), key=lambda each: -each[0])
+    pieces = parts.map(partial(_screened, fit, pulls, weight))
+    likeliest = sorted((each for piece in pieces for each in piece), key=lambda each: -each[0])
     found, estimates = [], matrix @ fit.theta
-    for _, place, rows in looks[:_MOST_LOOKS]:
+    for _, place, rows in likeliest[:_MOST_LEFT_OUT]:
         without = None
         if len(pieces) == 1 and analysis.spec.row_counts.used <= _REFIT_UP_TO_ROWS:
-            without = _refitted(fit, parts.map(partial(_less_one, place))[0], contrasts)
+            without = refitted_slopes(fit, parts.map(partial(_less_one, place))[0], contrasts)
         if without is None:
             without = estimates - matrix @ _one_step(fit, rows)
         shifts = np.nan_to_num((estimates - without) / errors, posinf=0, neginf=0)
-        if abs(shifts[most := np.abs(shifts).argmax()]) >= INFLUENTIAL:
+        if abs(shifts[most := np.abs(shifts).argmax()]) >= thresholds.LARGE:
             label = str(rows.table.labels[-1])
             after, before, shift = map(float, (estimates[most], without[most], shifts[most]))
             found.append(Influence(label, names[most], after, before, shift, label in outliers))
@@ -78,7 +74,7 @@ def _less_one(place: int, subjects: Subjects) -> Sample:
     return replace(sample, frequency=frequency)
 
 
-def _worth_a_look(
+def _screened(
     fit: Fit, pulls: FloatArray, weight: float, subjects: Subjects
 ) -> list[tuple[float, int, Sample]]:
     """Return the priority, place and rows of the subjects most likely to be influential."""
@@ -90,20 +86,23 @@ def _worth_a_look(
         last = _one_of_each(some.last)
         working = basis.matrix.T @ last.covariates.scale
         leverage = np.einsum("ij,ij->j", working, working) * last.filled(last.weight, 1) / weight
-        # In a small sample every row has much leverage, so it is set against the mean too.
-        is_high = leverage > max(_HIGH_LEVERAGE, 5 * basis.size / len(subjects))
+        # One Newton step understates a pull. A subject with much leverage can even draw the fit
+        # to itself, and then has a small score; in a small sample, every row has much.
+        is_high = leverage > max(
+            1 / thresholds.SEVERAL, thresholds.SEVERAL * basis.size / len(subjects)
+        )
         priority = np.nan_to_num(pull) / np.clip(1 - leverage, 0.01, 1) + is_high
-        chosen = np.flatnonzero(priority > _WORTH_A_LOOK)
-        for place in chosen[np.argsort(-priority[chosen])[:_MOST_LOOKS]]:
+        chosen = np.flatnonzero(priority > thresholds.NOTICEABLE)
+        for place in chosen[np.argsort(-priority[chosen])[:_MOST_LEFT_OUT]]:
             rows = _one_of_each(some.take(np.array([place])).sample)
             found.append((float(priority[place]), start + int(place), rows))
     return found
 
 
-def _refitted(fit: Fit, others: Sample, contrasts: FloatArray) -> FloatArray | None:
+def refitted_slopes(fit: Fit, others: Sample, contrasts: FloatArray) -> FloatArray | None:
     """Return the slopes without a subject: NaN for any that needs it, None if the fit fails."""
     try:
-        data = TrainingData.prepare(others, {n: b.names for n, b in fit.model.bases.items()})
+        data = TrainingData.prepare(others, {n: b.names for n, b in fit.model.design_bases.items()})
         again = maximum_likelihood(Model(fit.model.distribution, data.bases, fit.model.fixed), data)
     except (ArcSurvError, np.linalg.LinAlgError):
         return None
@@ -115,7 +114,7 @@ def _refitted(fit: Fit, others: Sample, contrasts: FloatArray) -> FloatArray | N
 
 def _one_step(fit: Fit, rows: Sample) -> FloatArray:
     """Return theta less that without some rows, by a Newton step on the others' likelihood."""
-    own = likelihood.sums(fit.interior, fit.theta, make_blocks(rows, fit.interior.bases))
+    own = likelihood.sums(fit.interior, fit.theta, make_blocks(rows, fit.interior.design_bases))
     others = fit.information + own.hessian
     if np.linalg.eigvalsh(others)[0] <= 1e-6 * np.linalg.eigvalsh(fit.information)[0]:
         others = fit.information

@@ -63,12 +63,12 @@ def median_ratios(analysis: Analysis) -> list[MedianRatio]:
     columns = in_scale_and_shape(analysis.design_spec)
     if "medians" not in analysis.checks and columns and analysis.training:
         found = [each for column in columns for each in _ratios(analysis, column)]
-        analysis.checks["medians"] = [list(each) for each in found if each.se > 0]
+        analysis.checks["medians"] = [list(each) for each in found if 0 < each.se < np.inf]
     return [MedianRatio(*each) for each in analysis.checks.get("medians", [])]
 
 
 def _ratios(analysis: Analysis, column: str) -> list[MedianRatio]:
-    fit, sample = analysis.fit, analysis.rows("A ratio of medians").preview()
+    fit, sample = analysis.fit, analysis.rows("A ratio of medians").preview().first_rows()
     weights, values = sample.filled(sample.population_weight, 1), _values(analysis, column)
     try:
         tables = [with_setting(sample.table, each) for each in settings({column: values})]
@@ -89,7 +89,7 @@ def _values(analysis: Analysis, column: str) -> list[Any]:
     try:
         return chosen_values(analysis, column)[column][:_MOST_LEVELS]
     except ArcSurvError:
-        values = analysis.rows("A ratio of medians").preview().table.columns[column]
+        values = analysis.rows("A ratio of medians").preview().first_rows().table.columns[column]
         if values.dtype.kind not in "iuf":
             return []
         return np.unique(np.nanquantile(values, [0.25, 0.75], method="inverted_cdf")).tolist()

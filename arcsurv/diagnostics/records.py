@@ -1,17 +1,20 @@
 """What a diagnosis finds, as plain data that a saved model keeps."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
-GROSS_ERRORS, CURE, DISTRIBUTION, VARYING_SHAPE = CAUSES = (
-    "gross errors",
-    "cure",
-    "distribution",
-    "varying shape",
+from arcsurv.diagnostics import thresholds
+
+CAUSES = (
+    GROSS_ERRORS := "gross errors",
+    CURE := "cure",
+    DISTRIBUTION := "distribution",
+    VARYING_SHAPE := "varying shape",
+    TIME_VARYING := "time-varying effect",
+    COVARIATE_FORM := "covariate form",
+    ROUNDED_TIMES := "rounded times",
 )
 CONSTANT = "~ 1"
-#: The data cannot tell a model from the best if its criterion is within this of the best's.
-CLOSE = 4.0
 
 Standing = Literal["ranked", "set aside", "failed", "skipped"]
 Agreement = Literal["conclusion", "size", "agree"]
@@ -19,7 +22,7 @@ Agreement = Literal["conclusion", "size", "agree"]
 
 @dataclass(frozen=True)
 class ModelOptions:
-    """The arguments of ``ArcSurvReg`` apart from the formula."""
+    """The arguments of ``ArcSurvReg``, with the formula as changes to the user's."""
 
     family: str
     nu: float | None = None
@@ -27,18 +30,39 @@ class ModelOptions:
     shape_formula: str | None = None
     cure_formula: str | None = None
     gross_errors: bool = False
+    knots: int | tuple[float, ...] | None = None
+    link: str | None = None
+    time_varying: str | None = None
+    time_varying_knots: int | tuple[float, ...] | None = None
+    #: Each term that is replaced, with its new form. An added term replaces "".
+    changes: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The keywords that differ from their defaults."""
+        given = asdict(self) | {"changes": None, "link": self.link != "hazard" and self.link}
+        return {name: v for name, v in given.items() if v is not None and v is not False}
+
+    @property
+    def forms(self) -> list[str]:
+        """The new forms of the measurements."""
+        return [new for old, new in self.changes if old]
 
     @property
     def name(self) -> str:
         """A short name, such as "weibull + cure(~ arm) + errors"."""
-        held = {"nu": self.nu, "shape": self.shape}
-        fixed = ", ".join(f"{name}={value:g}" for name, value in held.items() if value)
-        parts = [f"{self.family}({fixed})" if fixed else self.family]
+        held = [f"{n}={v:g}" for n, v in (("nu", self.nu), ("shape", self.shape)) if v]
+        held += [f"{n}={v}" for n, v in self.arguments.items() if n in ("knots", "link")]
+        parts = [f"{self.family}({', '.join(held)})" if held else self.family]
         if self.cure_formula:
             parts.append("cure" if self.cure_formula == CONSTANT else f"cure({self.cure_formula})")
         if self.shape_formula:
             parts.append(f"shape({self.shape_formula})")
-        return " + ".join(parts + ["errors"] * self.gross_errors)
+        if self.time_varying:
+            parts.append(f"varying({self.time_varying}, knots={self.time_varying_knots})")
+        if self.gross_errors:
+            parts.append("errors")
+        return " + ".join(parts + [new for _, new in self.changes])
 
 
 @dataclass(frozen=True)
@@ -46,18 +70,20 @@ class Candidate:
     """One explanation of the data, and how it fared."""
 
     options: ModelOptions
-    #: How it departs from the parent.
+    #: How it departs from the standard model.
     causes: tuple[str, ...]
     status: Standing
-    #: Why it is not ranked: a convergence status, or a code that ``report.ranking`` words.
+    #: Why it is not ranked: a convergence status, or a code that ``report.text.ranking`` words.
     reason: str | None = None
     #: The parameters at fault, or the error that was raised.
     details: tuple[str, ...] = ()
     llf: float | None = None
     parameters: int | None = None
-    #: Less that of the best model. Smaller is better.
+    #: Smaller is better. In a diagnosis, the best model's is 0.
     criterion: float | None = None
     cure_fraction: float | None = None
+    #: Its main formula, if that is not the user's.
+    formula: str | None = None
 
 
 @dataclass(frozen=True)
@@ -85,6 +111,34 @@ class Contrast:
     cure: Estimate | None
     against_own: Agreement | None
     against_parent: Agreement | None
+    #: For a contrast at an earlier time than the diagnosis's own.
+    time: float | None = None
+
+
+@dataclass(frozen=True)
+class Check:
+    """The worst of the best model's tests of goodness of fit: overall, and by each covariate."""
+
+    #: With Bonferroni's bound over the tests. None if there are too few events for any.
+    pvalue: float | None
+    gap: float | None = None
+    column: str | None = None
+
+    @property
+    def passed(self) -> bool | None:
+        """Whether the model fits the data; None if that could not be tested."""
+        if self.pvalue is None:
+            return None
+        return self.pvalue >= thresholds.STRICT or (self.gap or 0) < thresholds.GAP_IN_SURVIVAL
+
+
+@dataclass(frozen=True)
+class Observed:
+    """A group's survival to a time, by Kaplan-Meier's or Turnbull's estimate."""
+
+    group: str
+    time: float
+    survival: float
 
 
 @dataclass(frozen=True)
@@ -127,11 +181,11 @@ class Influence:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """The rival explanations of the data, and what follows from the best."""
+    """The candidate explanations of the data, and what follows from the best."""
 
     #: The ranked ones come first, with the best at their head.
     candidates: tuple[Candidate, ...]
-    #: The places among them of the user's model (or the limit at which it ended) and the parent.
+    #: The places among them of the user's model (or the limit at which it ended) and the standard.
     own_place: int
     parent_place: int
     time: float | None
@@ -143,6 +197,17 @@ class Diagnosis:
     design_effect: float | None
     #: The best model once the outliers are left out, where they may have chosen the best for all.
     without_outliers: Candidate | None = None
+    # Formats 1 and 2 lack the rest.
+    check: Check | None = None
+    #: Whether the best model passes that check; None if it was not made.
+    fits_data: bool | None = None
+    #: Where it fails, the model-free estimates.
+    observed: tuple[Observed, ...] = ()
+    #: The rounding that the fit left out, and for which every candidate allows.
+    rounding: str | None = None
+    resolution: float | None = None
+    #: For the effects that change with time under the best model.
+    early_contrasts: tuple[Contrast, ...] = ()
 
     @property
     def best(self) -> Candidate | None:
@@ -156,27 +221,30 @@ class Diagnosis:
 
     @property
     def parent(self) -> Candidate:
-        """The parent family, with no cure, errors or shape formula."""
+        """The standard model."""
         return self.candidates[self.parent_place]
 
     @property
     def causes(self) -> tuple[str, ...]:
-        """Why the parent does not fit; nothing where it is adequate."""
+        """Why the standard model does not fit; nothing where no other is better."""
+        found = set(self.best.causes if self.best else ())
         if self.without_outliers:
             # The best model may owe its heavy tail to the wrong times alone.
-            return tuple(dict.fromkeys([GROSS_ERRORS, *self.without_outliers.causes]))
-        return self.best.causes if self.best else ()
+            found = {GROSS_ERRORS, *self.without_outliers.causes}
+        if self.rounding:
+            found.add(ROUNDED_TIMES)
+        return tuple(each for each in CAUSES if each in found)
 
     @property
     def own_is_best(self) -> bool:
         """Whether the user has already fitted the best model."""
-        return self.best is self.own
+        return self.best is self.own and not self.rounding
 
     @property
     def clearly_better(self) -> bool:
         """Whether the data clearly prefer the best model to the user's."""
-        behind = self.own.criterion
-        return self.best is not None and (behind is None or behind > CLOSE)
+        behind = None if self.rounding else self.own.criterion
+        return self.best is not None and (behind is None or behind > thresholds.CLOSE)
 
     @property
     def close(self) -> tuple[Candidate, ...]:
@@ -184,28 +252,40 @@ class Diagnosis:
 
         The user's model comes first.
         """
+        best = self.candidates[0]
 
-        def adds_to_best(each: Candidate) -> bool:
-            best = self.candidates[0]
-            larger = (each.parameters or 0) > (best.parameters or 0)
-            # One that all but ties has shown some evidence for a further cause.
-            is_hint = each.causes != best.causes and (each.criterion or 0) < CLOSE / 2
-            is_other_family = each is self.own and each.causes == best.causes
-            return (
-                larger and set(each.causes) >= set(best.causes) and not (is_hint or is_other_family)
-            )
+        def is_distinct(each: Candidate) -> bool:
+            if each.causes == best.causes:
+                return each is self.own or each.options.family != best.options.family
+            is_larger = (each.parameters or 0) > (best.parameters or 0)
+            return not (is_larger and set(each.causes) > set(best.causes))
 
-        found = (
-            each
-            for each in self.candidates[1:]
-            if each.status == "ranked" and (each.criterion or 0) <= CLOSE and not adds_to_best(each)
-        )
+        ranked = (each for each in self.candidates[1:] if each.status == "ranked")
+        found = (c for c in ranked if (c.criterion or 0) <= thresholds.CLOSE and is_distinct(c))
         return tuple(sorted(found, key=lambda each: each is not self.own))
+
+    def is_clear(self, cause: str) -> bool:
+        """Return whether every model without a cause is clearly worse than the best."""
+        if self.without_outliers or cause == ROUNDED_TIMES:
+            return True
+        # Either kind of varying effect stands in for the other, and may entail another baseline.
+        alike = {TIME_VARYING, VARYING_SHAPE}
+        kinds = {cause, *alike} if cause in (DISTRIBUTION, *alike) else {cause}
+        without = (
+            c for c in self.candidates if c.status == "ranked" and kinds.isdisjoint(c.causes)
+        )
+        return all((each.criterion or 0) > thresholds.CLOSE for each in without)
+
+    @property
+    def every_contrast(self) -> tuple[Contrast, ...]:
+        """The contrasts at both times."""
+        return self.contrasts + self.early_contrasts
 
     @property
     def disputed(self) -> tuple[Contrast, ...]:
-        """The contrasts on which the best model and the user's disagree."""
-        return tuple(each for each in self.contrasts if each.against_own in ("conclusion", "size"))
+        """The contrasts on which the best model and the user's disagree, conclusions first."""
+        kinds = "conclusion", "size"
+        return tuple(c for kind in kinds for c in self.every_contrast if c.against_own == kind)
 
     def without_labels(self) -> "Diagnosis":
         """Return it with nothing that identifies a row."""

@@ -1,17 +1,21 @@
 """Where each training row lies in its fitted distribution, and how far it moves the fit."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from arcsurv.arrays import FloatArray, Real
+from arcsurv.arrays import FloatArray, IntArray, Real
 from arcsurv.data.sample import Sample
-from arcsurv.errors import ArcSurvError, suggestion
+from arcsurv.data.subjects import Subjects, subjects_of
+from arcsurv.errors import ArcSurvError, suggestion, warn
 from arcsurv.families.special import LOG_2, log1mexp
+from arcsurv.families.transformed import TransformedFamily
 from arcsurv.fitting.fit import Fit
 from arcsurv.fitting.row_distributions import RowDistributions
+from arcsurv.formula.table import Table
 from arcsurv.seeds import generator_from
 
 KINDS = ("cox-snell", "martingale", "deviance", "standardised", "quantile")
@@ -46,6 +50,11 @@ class Tails(NamedTuple):
             below = np.where(lost, fitted.log_cdf(np.log(bound)), below)
         return cls(below, above)
 
+    def after(self, earlier: FloatArray, rows: IntArray) -> "Tails":
+        """Return some rows' tails, following on from earlier rows with this log survival."""
+        below = np.logaddexp(log1mexp(earlier), earlier + self.below[rows])
+        return Tails(below, earlier + self.above[rows])
+
     def _up_to(self, later: "Tails") -> FloatArray:
         """Return the log chance of lying between two bounds, from the smaller tail."""
         low = later.below < -LOG_2
@@ -55,23 +64,55 @@ class Tails(NamedTuple):
 
 
 def residuals(fit: Fit, sample: Sample, kind: str, seed: Any) -> pd.DataFrame:
-    """Return one kind of residual for each row."""
+    """Return one kind of residual. A subject's stands in its last row, or its parts in all."""
     kind = str(kind).lower().replace("_", "-").replace(" ", "-")
     kind = _OTHER_SPELLINGS.get(kind, kind)
     if kind not in KINDS:
         raise ArcSurvError(f"There is no residual {kind!r}. {suggestion(kind, KINDS)}")
-    fitted = fit.distributions(sample.covariates)
+    if kind != "standardised" and sample.background and sample.background.table is None:
+        warn(
+            "These residuals are approximate: they take each row's background hazard to have been "
+            "that at its own time all along. For exact ones, fit with a LifeTable."
+        )
+    if kind == "martingale":
+        return pd.DataFrame(
+            {kind: subject_residuals(fit, Subjects(sample), kind)}, sample.table.labels
+        )
+    subjects, values = _with_positions(sample), np.full(len(sample), np.nan)
+    values[subjects.last.table.labels] = subject_residuals(fit, subjects, kind, seed)
+    return pd.DataFrame({kind: values}, sample.table.labels)
+
+
+def _with_positions(sample: Sample) -> Subjects:
+    """Return the subjects, each labelled by the position of its last row."""
+    return subjects_of(replace(sample, table=Table({}, pd.RangeIndex(len(sample)))))
+
+
+def subject_residuals(fit: Fit, subjects: Subjects, kind: str, seed: Any = 0) -> FloatArray:
+    """Return one kind of residual for each subject."""
+    rows = subjects.sample
     with np.errstate(all="ignore"):
         if kind == "standardised":
-            power = fitted.values["shape"] if fit.family.shape_is_power else 1
-            values = power * (np.log(observed_time(sample)) - fitted.log_scale)
-        else:
-            lower, upper = (Tails.at(fitted, sample, bound) for bound in sample.bounds())
-            if kind == "quantile":
-                values = _randomised_quantile(lower, upper, seed)
-            else:
-                values = _from_cumhazards(kind, -lower.above, -upper.above)
-    return pd.DataFrame({kind: values}, sample.table.labels)
+            return _standardised(fit, subjects.last)
+        fitted = fit.distributions(rows.all_causes)
+        lower, upper = (Tails.at(fitted, rows, bound) for bound in rows.bounds())
+        if subjects.starts is not None:
+            survived = lower.above.copy()
+            survived[subjects.ends] = 0
+            earlier = subjects.total(survived)
+            lower, upper = (each.after(earlier, subjects.ends) for each in (lower, upper))
+        if kind == "quantile":
+            return _randomised_quantile(lower, upper, seed)
+        return _from_cumhazards(kind, -lower.above, -upper.above)
+
+
+def _standardised(fit: Fit, sample: Sample) -> FloatArray:
+    fitted, log_time = fit.distributions(sample.covariates), np.log(observed_time(sample))
+    if isinstance(family := fit.family, TransformedFamily):
+        values = (fitted.values[each.name] for each in family.parameters)
+        return fitted.log_scale + family.baseline(log_time, *values)
+    power = fitted.values["shape"] if family.shape_is_power else 1
+    return power * (log_time - fitted.log_scale)
 
 
 def observed_time(sample: Sample) -> FloatArray:
@@ -113,14 +154,24 @@ def _from_cumhazards(kind: str, start: FloatArray, end: FloatArray) -> Real:
 def dfbeta(fit: Fit, sample: Sample) -> tuple[FloatArray, FloatArray]:
     """Return how far each row (column) moves each coefficient, and its likelihood displacement."""
     scores, known = fit.scores(sample), np.isfinite(fit.coefficients())[:, None]
-    moves = np.linalg.solve(fit.information, scores) if fit.is_regular else scores * np.nan
+    moves = _moves(fit, scores)
     change = fit.model.bases["scale"].matrix @ moves[fit.interior.places["scale"]]
     return np.where(known, change, np.nan), np.sum(moves * scores, axis=0)
 
 
+def _moves(fit: Fit, scores: FloatArray) -> FloatArray:
+    return np.linalg.solve(fit.information, scores) if fit.is_regular else scores * np.nan
+
+
 def influence(fit: Fit, sample: Sample) -> pd.DataFrame:
-    """Return dfbeta, dfbetas and the likelihood displacement of each row."""
+    """Return dfbeta, dfbetas and the likelihood displacement of each row.
+
+    A subject's dfbeta is the sum of its rows'. Its displacement stands in its last row.
+    """
     moves, displacement = dfbeta(fit, sample)
+    if (subjects := _with_positions(sample)).is_split:
+        scores, displacement = subjects.total(fit.scores(subjects.sample)), displacement * np.nan
+        displacement[subjects.last.table.labels] = np.sum(_moves(fit, scores) * scores, axis=0)
     columns = [(measure, name) for measure in ("dfbeta", "dfbetas") for name in fit.names]
     values = np.vstack([moves, moves / fit.bse.to_numpy()[:, None], displacement]).T
     return pd.DataFrame(

@@ -6,14 +6,13 @@ import numpy as np
 from scipy import special
 
 from arcsurv.arrays import FloatArray
+from arcsurv.diagnostics import thresholds
 from arcsurv.fitting.basis import intercepts
 from arcsurv.fitting.fit import Fit
 
-SIGNIFICANT = 0.05
-
 
 class Slope(NamedTuple):
-    """One slope of log τ in the fit and in the standard fit."""
+    """One slope of the main formula in the fit and in the standard fit."""
 
     name: str
     estimate: float
@@ -30,7 +29,7 @@ class Slope(NamedTuple):
     @property
     def tipped(self) -> bool:
         """Whether only one of the two is statistically significant."""
-        return (self.p < SIGNIFICANT) != (self.standard_p < SIGNIFICANT)
+        return (self.p < thresholds.SIGNIFICANT) != (self.standard_p < thresholds.SIGNIFICANT)
 
 
 def compared_slopes(fit: Fit, standard: Fit) -> tuple[Slope, ...]:

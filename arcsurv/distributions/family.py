@@ -1,6 +1,8 @@
 """Any family as a ``scipy.stats`` distribution."""
 
+import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +12,8 @@ from scipy.stats._distn_infrastructure import _ShapeInfo, rv_continuous_frozen
 
 from arcsurv.arrays import BoolArray, FloatArray, Real
 from arcsurv.families import properties
-from arcsurv.families.distribution import TimeDistribution
+from arcsurv.families.distribution import Distribution, TimeDistribution
+from arcsurv.families.parameters import Parameter
 
 # A function of a family, then flat arrays: any arguments of its own, and the parameters.
 Formula = Callable[..., FloatArray]
@@ -21,13 +24,20 @@ _FAR, _SETTLED = 1e5, 64.0
 
 def frozen(family: TimeDistribution, *values: Real, scale: Real) -> "FrozenDistribution":
     """Return a distribution with a value for each of its parameters. Arrays broadcast."""
-    given = zip(family.parameters, values, strict=False)
+    given = zip(arguments_of(family), values, strict=False)
     free = [value for parameter, value in given if parameter.fixed is None]
     return FamilyDistribution(family)(*free, scale=scale)
 
 
+def arguments_of(family: Distribution) -> tuple[Parameter, ...]:
+    """Return the parameters that are SciPy's shapes: the main one too, unless it scales time."""
+    named = family.family
+    main = () if named.has_time_scale else (replace(named.main, name="predictor"),)
+    return *main, *family.parameters
+
+
 def _scipy_name(name: str) -> str:
-    return "beta" if name == "shape" else name
+    return "beta" if name == "shape" else re.sub(r"\W", "_", name)
 
 
 class FrozenDistribution(rv_continuous_frozen):
@@ -53,7 +63,7 @@ class FamilyDistribution(stats.rv_continuous):
 
     def __init__(self, family: TimeDistribution, **options: Any) -> None:
         self.family = family
-        self.shape_names = [_scipy_name(p.name) for p in family.parameters if p.fixed is None]
+        self.shape_names = [_scipy_name(p.name) for p in arguments_of(family) if p.fixed is None]
         defaults = {
             "a": 0.0,
             "name": family.family.name,
@@ -130,7 +140,7 @@ class FamilyDistribution(stats.rv_continuous):
     def _fitstart(self, data: Any) -> tuple[float, ...]:
         # SciPy's general search cannot start at an infinite ν, nor without moments.
         if set(self.shape_names) - {"beta", "nu"}:
-            starts = [min(p.start, 10.0) for p in self.family.parameters if p.fixed is None]
+            starts = [min(p.start, 10.0) for p in arguments_of(self.family) if p.fixed is None]
             return super()._fitstart(data, tuple(starts))
         return self.fit(data, **({"fnu": 10.0} if "nu" in self.shape_names else {}))
 
@@ -144,7 +154,7 @@ class FamilyDistribution(stats.rv_continuous):
     def _values(self, args: tuple[Real, ...], kwds: dict[str, Real]) -> dict[str, Real]:
         # SciPy passes shapes by position, but by name from make_distribution.
         given = dict(zip(self.shape_names, args, strict=False)) | kwds
-        return {p.name: given.get(_scipy_name(p.name), p.fixed) for p in self.family.parameters}
+        return {p.name: given.get(_scipy_name(p.name), p.fixed) for p in arguments_of(self.family)}
 
     def _apply(
         self, formula: Formula, leading: list[Real], args: tuple[Real, ...], **kwds: Real
@@ -158,7 +168,7 @@ class FamilyDistribution(stats.rv_continuous):
         for family, own in self.family.family.split(named.get("nu", result)):
             if (rows := own & valid).any():
                 inner = self.family.given({} if family.parent else {"nu": np.inf})
-                chosen = [*columns[: len(leading)], *(named[p.name] for p in inner.parameters)]
+                chosen = [*columns[: len(leading)], *(named[p.name] for p in arguments_of(inner))]
                 with np.errstate(all="ignore"):
                     result[rows] = formula(inner, *(each[rows] for each in chosen))
         return result[()]
@@ -168,7 +178,7 @@ class FamilyDistribution(stats.rv_continuous):
 
     def _shape_info(self) -> list[_ShapeInfo]:
         infos = []
-        for each in (p for p in self.family.parameters if p.fixed is None):
+        for each in (p for p in arguments_of(self.family) if p.fixed is None):
             ends = tuple(each.link.inverse([-np.inf, np.inf]).tolist())
             closed = tuple(end in each.boundaries for end in ends)
             infos.append(_ShapeInfo(_scipy_name(each.name), domain=ends, inclusive=closed))
@@ -178,7 +188,7 @@ class FamilyDistribution(stats.rv_continuous):
         valid: Real = np.True_
         with np.errstate(all="ignore"):
             for each, value in zip(
-                self.family.parameters, self._values(args, kwds).values(), strict=True
+                arguments_of(self.family), self._values(args, kwds).values(), strict=True
             ):
                 valid = valid & (
                     np.isfinite(each.link.forward(value)) | np.isin(value, each.boundaries)

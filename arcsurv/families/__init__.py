@@ -1,13 +1,16 @@
 """The mathematics of each family, and the registry of their names."""
 
-from arcsurv.errors import ArcSurvError, suggestion
+from arcsurv.errors import ArcSurvError
 from arcsurv.families.aexp2 import SecondExponential
 from arcsurv.families.base import Family
 from arcsurv.families.gamma import Gamma, HeavyGamma
 from arcsurv.families.gengamma import GeneralisedGamma
+from arcsurv.families.gompertz import Gompertz
+from arcsurv.families.spline import Spline
 from arcsurv.families.symmetric import Loglogistic, Lognormal
 from arcsurv.families.tails import ARCSINH, PARETO
 from arcsurv.families.weibull import HeavyWeibull, Weibull
+from arcsurv.habits import no_family
 
 _EXPONENTIAL = Weibull("exponential", has_shape=False)
 _WEIBULL = Weibull("weibull", title="Weibull")
@@ -31,6 +34,8 @@ FAMILIES: dict[str, Family] = {
         Lognormal("lognormal", title="log-normal"),
         Loglogistic("loglogistic", title="log-logistic"),
         GeneralisedGamma("gengamma", title="generalised gamma"),
+        Gompertz("gompertz", title="Gompertz"),
+        Spline("spline"),
     )
 }
 
@@ -43,5 +48,5 @@ def family_named(name: str) -> Family:
             "fit(), as in ArcSurvReg(formula).fit(data)."
         )
     if name not in FAMILIES:
-        raise ArcSurvError(f"There is no family {name!r}. {suggestion(name, FAMILIES)}")
+        raise no_family(name, FAMILIES)
     return FAMILIES[name]

@@ -1,17 +1,19 @@
 """A named family of distributions."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from arcsurv.arrays import BoolArray, FloatArray, Real
 from arcsurv.families import jets
 from arcsurv.families.distribution import Start, TimeDistribution
-from arcsurv.families.parameters import NO_SHAPE, NU, SHAPE, Parameter
+from arcsurv.families.event_times import EventTimes
+from arcsurv.families.parameters import NO_SHAPE, NU, SCALE, SHAPE, Parameter
+from arcsurv.families.special import LOG_2
 from arcsurv.families.tails import Tail
 
 #: Estimates of ν stop here. Below it the families near a Pareto with a threshold.
@@ -23,7 +25,8 @@ _NU_AS_INFINITE = 1e40
 
 @dataclass(frozen=True)
 class Family(TimeDistribution):
-    """A distribution with a shape β and, if it has a parent, a tail parameter ν.
+    """A named distribution. Unless a subclass says otherwise, covariates scale its time by τ, and
+    it has a shape β and, if it has a parent, a tail parameter ν.
 
     A family without a shape is given ``shape=1``, and one without a tail ignores a ν. ν is finite:
     ``at`` gives the family to use when it may not be.
@@ -31,6 +34,10 @@ class Family(TimeDistribution):
 
     #: Whether β is a power of time. Untruncated, the likelihood then has one maximum at each ν.
     shape_is_power: ClassVar[bool] = False
+    #: Whether the main linear predictor is log τ, as in an accelerated failure time model.
+    has_time_scale: ClassVar[bool] = True
+    #: 1 if a positive coefficient means longer survival, and -1 if shorter.
+    direction: ClassVar[int] = 1
 
     name: str
     has_shape: bool = True
@@ -44,6 +51,40 @@ class Family(TimeDistribution):
     def parameters(self) -> tuple[Parameter, ...]:
         shape = SHAPE if self.has_shape else NO_SHAPE
         return (shape, NU) if self.parent else (shape,)
+
+    @property
+    def main(self) -> Parameter:
+        """The parameter of the main formula, which says what exp(coefficient) means."""
+        return SCALE
+
+    def located(self, predictor: Real) -> tuple[Real, tuple[Real, ...]]:
+        """Return what the main predictor takes from log time, and the arguments that it adds."""
+        return predictor, ()
+
+    def predictor_for(self, log_median: FloatArray, one: FloatArray, *values: float) -> FloatArray:
+        """Return about the main predictor that gives a median. ``one`` is 1 in the same terms."""
+        return log_median - self.log_quantile(-LOG_2, *values) * one
+
+    @property
+    def state(self) -> dict[str, Any] | None:
+        """What it has learnt from the event times, as plain data; None until it has."""
+        return {}
+
+    def with_state(self, state: Mapping[str, Any]) -> "Family":
+        """Return the family with a saved state."""
+        return self
+
+    def placed(self, events: EventTimes, aic: Callable[["Family"], float]) -> "Family":
+        """Return the family with its state learnt, choosing by ``aic`` if there is a choice."""
+        return self
+
+    def reported(self) -> dict[str, dict[str, float]]:
+        """Return any coefficients that users see in other terms, as sums of the linked ones."""
+        return {}
+
+    def negative_hazard_from(self, *values: Real) -> Real:
+        """Return the log time at which the hazard first is negative; inf if it never is."""
+        return np.inf
 
     @property
     def family(self) -> "Family":

@@ -26,11 +26,13 @@ class Start(NamedTuple):
 
 
 class Distribution(ABC):
-    """The distribution of Z = log(T/τ).
+    """The distribution of log time, given the main linear predictor and the other parameters.
 
-    After ``z``, each method takes a value for each of ``parameters``, in their order: a number,
-    or one for each row. A jet's variables are z and then the linked parameters, in that order
-    too. Overflow to ±inf is meant, so callers silence NumPy's floating-point warnings.
+    Each method takes log time and that predictor in the form that ``Family.located`` gives them:
+    as z = log(t/τ) if the family has a time scale, and otherwise one after the other. Then it
+    takes a value for each of ``parameters``, in their order: a number, or one for each row. A
+    jet's variables are the main predictor and then the linked parameters, in that order too.
+    Overflow to ±inf is meant, so callers silence NumPy's floating-point warnings.
     """
 
     @property
@@ -41,7 +43,7 @@ class Distribution(ABC):
     @property
     @abstractmethod
     def parameters(self) -> tuple[Parameter, ...]:
-        """The parameters, apart from the scale."""
+        """The parameters, apart from the main one."""
 
     @property
     @abstractmethod
@@ -96,6 +98,14 @@ class Distribution(ABC):
         jet[:, exact] = density
         jet[:, ~exact] = self.sf_jet(z[~exact], *(rows_of(each, ~exact) for each in values))
         return jet
+
+    def excess_jet(self, z: FloatArray, event: Real, rate: FloatArray, *values: Real) -> FloatArray:
+        """Return ``censored_jet`` when events also come at a known ``rate`` in log time."""
+        other_cause = self.sf_jet(z, *values)
+        other_cause[VALUE] += np.log(np.where(event, rate, 1))
+        own = self.density_jet(z, *values)
+        own[VALUE] = np.where(event, own[VALUE], -np.inf)
+        return jets.added(own, other_cause)
 
     def interval_jet(self, z: FloatArray, width: FloatArray, *values: Real) -> FloatArray:
         """Return the jet of log P(z < Z <= z + width)."""

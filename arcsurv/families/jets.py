@@ -6,12 +6,16 @@ derivatives in the first two variables, then those that involve a third::
     value, d0, d1, d00, d01, d11,   d2, d02, d12, d22
 
 Each further variable appends its own rows, so a jet in fewer variables is the top of one in more.
-A family's variables are z = log(t/τ), s = log β and u = log ν, named below.
+The first variable is the main linear predictor, in the direction that shortens survival. In a
+family with a time scale the variables are z = log(t/τ), s = log β and u = log ν, named below.
 """
+
+from functools import cache
+from math import isqrt
 
 import numpy as np
 
-from arcsurv.arrays import FloatArray, Real
+from arcsurv.arrays import FloatArray, IntArray, Real
 from arcsurv.families.special import log1mexp
 
 VALUE, Z, S, ZZ, ZS, SS, U, ZU, SU, UU = range(10)
@@ -32,12 +36,14 @@ def second(earlier: int, later: int) -> int:
     return ZZ + earlier + later if later < 2 else first(later) + 1 + earlier
 
 
-_FIRST_ROWS = {size(count): np.fromiter(map(first, range(count)), int) for count in range(9)}
+@cache
+def _first_rows(rows: int) -> IntArray:
+    return np.fromiter(map(first, range(isqrt(2 * rows) - 1)), int)
 
 
 def gradient(jet: FloatArray) -> FloatArray:
     """Return a copy of the first derivatives."""
-    return jet.take(_FIRST_ROWS[len(jet)], axis=0)
+    return jet.take(_first_rows(len(jet)), axis=0)
 
 
 def stack(*rows: Real) -> FloatArray:
@@ -53,6 +59,17 @@ def add_outer(jet: FloatArray, left: FloatArray, right: FloatArray) -> None:
     for later, derivative in enumerate(right):
         row = second(0, later)
         jet[row : row + later + 1] += left[: later + 1] * derivative
+
+
+def of_linear(value: Real, slope: Real, curvature: Real, inner: FloatArray) -> FloatArray:
+    """Return the jet of f(w) from f, f' and f'', where w is linear with the gradient ``inner``."""
+    jet = np.empty((size(len(inner)), inner.shape[1]))
+    jet[VALUE] = value
+    for later, derivative in enumerate(inner):
+        row = second(0, later)
+        np.multiply(slope, derivative, out=jet[first(later)])
+        np.multiply(inner[: later + 1], curvature * derivative, out=jet[row : row + later + 1])
+    return jet
 
 
 def log(jet: FloatArray) -> FloatArray:
@@ -76,6 +93,18 @@ def complement(jet: FloatArray) -> FloatArray:
 def difference(larger: FloatArray, smaller: FloatArray) -> FloatArray:
     """Return the jet of log(p - q) from those of log p and log q."""
     return larger + complement(smaller - larger)
+
+
+def added(one: FloatArray, other: FloatArray) -> FloatArray:
+    """Return the jet of log(p + q) from those of log p and log q."""
+    value = np.logaddexp(one[VALUE], other[VALUE])
+    share, rest = np.exp(one[VALUE] - value), np.exp(other[VALUE] - value)
+    # A term that underflows counts for nothing, though its derivatives may be infinite.
+    one, other = np.where(share > 0, one, 0), np.where(rest > 0, other, 0)
+    jet = share * one + rest * other
+    add_outer(jet, gap := gradient(one) - gradient(other), gap * (share * rest))
+    jet[VALUE] = value
+    return jet
 
 
 def mixture(jets: list[FloatArray], weights: FloatArray) -> FloatArray:

@@ -17,9 +17,11 @@ class Link(NamedTuple):
     inverse: Callable[[Real], Real]
     #: The derivative of the inverse.
     slope: Callable[[Real], Real]
+    #: What a parameter is called on this scale.
+    label: str = "{}"
 
 
-LOG = Link(np.log, np.exp, np.exp)
+LOG = Link(np.log, np.exp, np.exp, "log({})")
 IDENTITY = Link(np.positive, np.positive, np.ones_like)
 
 
@@ -29,6 +31,7 @@ def logit_link(top: float) -> Link:
         lambda share: special.logit(np.divide(share, top)),
         lambda x: top * special.expit(x),
         lambda x: top * special.expit(x) * special.expit(-x),
+        "logit({})" if top == 1 else f"logit({{}} / {top})",
     )
 
 
@@ -49,9 +52,18 @@ class Parameter:
     ratio: str | None = None
     #: Its value, if the distribution leaves no choice.
     fixed: float | None = None
+    #: The design on which it is regressed, if that has another name. Parameters can share one.
+    design: str | None = None
+    #: Whether it means something only along with others, as a spline's coefficients do.
+    is_nuisance: bool = False
+
+    @property
+    def is_shown_linked(self) -> bool:
+        """Whether its coefficients are shown as they are, and not through the link."""
+        return self.ratio is not None or self.name == "scale"
 
 
-#: Every distribution has a time scale τ. The others are those of Z = log(T/τ).
+#: The main formula describes the log of a scale: that of time (τ), the hazard or the odds.
 SCALE = Parameter("scale", ratio="time_ratio")
 SHAPE = Parameter("shape")
 NO_SHAPE = Parameter("shape", fixed=1.0)

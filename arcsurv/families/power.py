@@ -42,6 +42,11 @@ class PowerFamily(Family):
         value, *derivatives = jet.reshape(len(rows), *np.shape(rows[VALUE]))
         return value + np.where(w < LOG_TINY, w - LOG_TINY, 0), *derivatives
 
+    def standard_censored(self, w: Real, event: Real, *rest: Real) -> tuple[Real, ...]:
+        """Return the jet rows of W's log density where ``event`` is 1, and elsewhere survival."""
+        pairs = zip(self.standard_density(w, *rest), self.standard_sf(w, *rest), strict=True)
+        return tuple(np.where(event, density, sf) for density, sf in pairs)
+
     def shape_for_spread(self, spread: float) -> float:
         return self.spread / spread
 

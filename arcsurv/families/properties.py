@@ -16,6 +16,7 @@ _LOG_WEIGHTS = _LOG_H - np.exp(_LOG_H) + np.log(_STEP)
 # Below this squared coefficient of variation, differences of raw moments lose too many digits.
 _NARROW = 2e-3
 _BISECTIONS = 64
+_CELLS_AT_ONCE = 200_000
 
 
 def _nodes(family: TimeDistribution, shape: float, *rest: float) -> tuple[FloatArray, FloatArray]:
@@ -25,6 +26,21 @@ def _nodes(family: TimeDistribution, shape: float, *rest: float) -> tuple[FloatA
     return family.log_quantile(-np.exp(_LOG_H[kept]), shape, *rest), weights[kept]
 
 
+def log_moment_by_quadrature(family: TimeDistribution, order: Real, *values: Real) -> FloatArray:
+    """Return log E T**order; inf if the terms have not died away at the ends of the grid."""
+    size = np.broadcast_shapes(np.shape(order), *map(np.shape, values))
+    column, total = (-1,) + (1,) * len(size), np.full(size, -np.inf)
+
+    def terms(nodes: Real) -> FloatArray:
+        z = family.log_quantile(-np.exp(_LOG_H[nodes]).reshape(column), *values)
+        return np.where(order == 0, 0, order * z) + _LOG_WEIGHTS[nodes].reshape(column)
+
+    stride = max(1, _CELLS_AT_ONCE // max(total.size, 1))
+    for start in range(0, len(_LOG_H), stride):
+        total = np.logaddexp(total, np.logaddexp.reduce(terms(slice(start, start + stride))))
+    return np.where(terms([0, -1]).max(axis=0) >= total - LINEAR / 4, np.inf, total)
+
+
 def _vanishes_at_zero(family: TimeDistribution, shape: Real, *rest: Real) -> BoolArray:
     """Return whether the density starts from 0, which is when 1/T has a mean."""
     return family.log_moment(-1.0, shape, *rest) < np.inf
@@ -32,6 +48,8 @@ def _vanishes_at_zero(family: TimeDistribution, shape: Real, *rest: Real) -> Boo
 
 def mode(family: TimeDistribution, shape: FloatArray, *rest: FloatArray) -> FloatArray:
     """Return the density's peak, where the log density of Z has slope 1."""
+    if not family.family.has_time_scale:
+        return _mode_on_a_grid(family, shape, *rest)
     high = family.log_quantile(np.log(1e-12), shape, *rest) + np.zeros_like(shape)
     # Bisecting asinh(z) keeps the precision, however far out the quantile is.
     low, high = np.full_like(high, -8.0), np.arcsinh(high)
@@ -40,6 +58,20 @@ def mode(family: TimeDistribution, shape: FloatArray, *rest: FloatArray) -> Floa
         rising = family.density_jet(np.sinh(middle), shape, *rest)[Z] > 1
         low, high = np.where(rising, middle, low), np.where(rising, high, middle)
     return np.where(_vanishes_at_zero(family, shape, *rest), np.exp(np.sinh(low)), 0.0)
+
+
+def _mode_on_a_grid(family: TimeDistribution, *values: FloatArray) -> FloatArray:
+    """Return the highest of what may be several peaks, from ever finer grids around it."""
+    grid = family.log_quantile(-np.exp(_LOG_H[::4, None]), *values)
+    grid, rows = np.nan_to_num(grid, posinf=700.0), np.arange(grid.shape[1])
+    earliest = grid[0]
+    for _ in range(8):
+        best = np.nan_to_num(family.log_density(grid, *values) - grid, nan=-np.inf).argmax(axis=0)
+        low, high = (grid[np.clip(best + step, 0, len(grid) - 1), rows] for step in (-1, 1))
+        grid = np.linspace(low, high, 21)
+    # A density that is flat near 0 has its peak there, to rounding.
+    peak, first = (family.log_density(z, *values) - z for z in (grid[10], earliest))
+    return np.where(peak > first + 1e-12, np.exp(grid[10]), 0.0)
 
 
 def entropy(family: TimeDistribution, shape: float, *rest: float) -> float:

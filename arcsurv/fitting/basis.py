@@ -77,9 +77,9 @@ class Basis:
             name = names[np.argmin(np.isfinite(spread))]
             raise ArcSurvError(f"{name!r} has values too large to square. Rescale or correct it.")
         # A small matrix with the design's cross-products, formed without squaring the means.
-        unit = np.where(spread > 0, spread, 1)
-        values, vectors = np.linalg.eigh(covariance / np.outer(unit, unit))
-        stand_in = np.vstack([moments.mean, np.sqrt(values.clip(0))[:, None] * vectors.T * spread])
+        stand_in = np.concatenate(
+            [moments.mean[None], _correlation_root(covariance, spread) * spread]
+        )
         size = np.hypot(moments.mean, spread)
 
         kept, axes = _independent(stand_in, _SPREAD_TOLERANCE * spread + _SIZE_TOLERANCE * size)
@@ -120,11 +120,24 @@ INTERCEPT = Basis(
 )
 
 
+def _correlation_root(covariance: FloatArray, spread: FloatArray) -> FloatArray:
+    """Return a matrix whose cross-products are the correlations; a constant's are immaterial."""
+    unit = np.where(spread > 0, spread, 1)
+    correlation = covariance / unit / unit[:, None]
+    correlation.flat[:: len(unit) + 1] = 1
+    root, is_singular = lapack.dpotrf(correlation)
+    if not is_singular and root.diagonal().min() > 1e-3:
+        return root
+    values, vectors = np.linalg.eigh(correlation)
+    return np.sqrt(values.clip(0))[:, None] * vectors.T
+
+
 def _independent(columns: FloatArray, least: FloatArray) -> tuple[list[int], FloatArray]:
     """Return the columns that add at least this length to earlier ones, and their axes as rows."""
-    rotation, triangle = np.linalg.qr(columns)
-    if (np.abs(triangle.diagonal()) > least).all():
-        return list(range(len(least))), (rotation * np.sign(triangle.diagonal())).T
+    packed, reflections = lapack.dgeqrf(columns)[:2]
+    if (np.abs(packed.diagonal()) > least).all():
+        rotation = lapack.dorgqr(packed, reflections)[0]
+        return list(range(len(least))), (rotation * np.sign(packed.diagonal())).T
     # QR cannot pass over a redundant column, so the axes are built one at a time.
     axes = np.zeros(columns.T.shape)
     kept: list[int] = []

@@ -7,8 +7,11 @@ from enum import Enum, auto
 import numpy as np
 
 from arcsurv.arrays import BoolArray, FloatArray, IntArray, Real
+from arcsurv.data.background import Background
 from arcsurv.data.sample import Sample
+from arcsurv.families import jets
 from arcsurv.families.distribution import Distribution
+from arcsurv.families.special import log1mexp
 from arcsurv.fitting.basis import Basis
 
 # Large enough that threads seldom wait for the interpreter, small enough to stay in cache.
@@ -34,16 +37,19 @@ class Block:
     kind: Kind
     is_window: bool
     rows: IntArray
-    #: The finite bound, or the lower of two, less the offset.
+    #: The finite bound, or the lower of two.
     log_time: FloatArray
+    offset: FloatArray | None
     log_width: FloatArray | None
     #: 1 for an exact time and otherwise 0: a number, or one for each row.
     event: Real
     weight: FloatArray | None
-    #: The design of each regressed parameter.
+    #: Each design, by its name.
     designs: dict[str, FloatArray]
     #: What takes the log-likelihood from the scale of log time to that of time.
     jacobian: float
+    #: The background's hazard in log time at an exact time, or its sum over an interval.
+    background: FloatArray | None = None
 
     @property
     def open_side(self) -> Real:
@@ -55,10 +61,15 @@ class Block:
         design = self.designs["scale"]
         return design[:, chosen] if np.ndim(chosen) else design[:, : None if chosen else 0]
 
-    def jet(self, distribution: Distribution, log_scale: Real, values: list[Real]) -> FloatArray:
-        """Return the weighted jet of each row's log-likelihood."""
-        z = self.log_time - log_scale
-        if self.kind is Kind.EXACT_OR_ABOVE:
+    def jet(self, distribution: Distribution, predictor: Real, values: list[Real]) -> FloatArray:
+        """Return the weighted jet of each row's log-likelihood, given the main linear predictor."""
+        shift, leading = distribution.family.located(
+            predictor if self.offset is None else predictor + self.offset
+        )
+        z, values = self.log_time - shift, [*leading, *values]
+        if self.background is not None:
+            jet = self._with_background(distribution, self.background, z, values)
+        elif self.kind is Kind.EXACT_OR_ABOVE:
             jet = distribution.censored_jet(z, self.event, *values)
         elif self.log_width is not None:
             jet = distribution.interval_jet(z, self.log_width, *values)
@@ -72,9 +83,29 @@ class Block:
             jet *= self.weight
         return jet
 
+    def _with_background(
+        self, distribution: Distribution, background: FloatArray, z: FloatArray, values: list[Real]
+    ) -> FloatArray:
+        """Leave out the background's survival to the lower bound, which has no parameter."""
+        if self.kind in (Kind.EXACT, Kind.EXACT_OR_ABOVE):
+            return distribution.excess_jet(z, self.event, background, *values)
+        width = self.log_width
+        survives = distribution.sf_jet(z if width is None else z + width, *values)
+        survives[jets.VALUE] += log1mexp(-background)
+        if width is None:
+            return jets.added(distribution.cdf_jet(z, *values), survives)
+        jet = jets.added(distribution.interval_jet(z, width, *values), survives)
+        if (is_negative := np.isnan(jet[jets.VALUE])).any():
+            # A spline's excess may be negative over an interval, if the total is not.
+            survives[jets.VALUE] -= log1mexp(-background) + background
+            jet = np.where(
+                is_negative, jets.difference(distribution.sf_jet(z, *values), survives), jet
+            )
+        return jet
+
 
 def make_blocks(sample: Sample, bases: Mapping[str, Basis]) -> list[Block]:
-    """Return a sample's blocks. Rows that add nothing to the likelihood are in none."""
+    """Return a sample's blocks, given each design's basis. Rows that add nothing are in none."""
     weight, covariates = sample.weight, sample.covariates
     intervals = [(False, *sample.bounds())]
     if sample.is_truncated:
@@ -92,12 +123,16 @@ def make_blocks(sample: Sample, bases: Mapping[str, Basis]) -> list[Block]:
             kind,
             is_window,
             rows.astype(np.int32),
-            log_time if covariates.offset is None else log_time - covariates.offset[rows],
+            log_time,
+            None if covariates.offset is None else covariates.offset[rows],
             np.log1p((upper[rows] - time) / time) if kind is Kind.BETWEEN else None,
             event,
             weights,
             {name: _working(covariates.designs[name], rows, bases[name]) for name in bases},
             jacobian,
+            None
+            if sample.background is None
+            else _background(sample.background[rows], kind, lower[rows], upper[rows]),
         )
 
     blocks = []
@@ -112,6 +147,16 @@ def make_blocks(sample: Sample, bases: Mapping[str, Basis]) -> list[Block]:
                     block(kind, is_window, rows[start : start + BLOCK_ROWS], lower, upper)
                 )
     return blocks
+
+
+def _background(
+    expected: Background, kind: Kind, lower: FloatArray, upper: FloatArray
+) -> FloatArray | None:
+    if kind is Kind.ABOVE:
+        return None
+    if kind in (Kind.EXACT, Kind.EXACT_OR_ABOVE):
+        return expected.hazard(lower) * lower
+    return np.maximum(expected.cumulative(upper) - expected.cumulative(lower), 0)
 
 
 def _working(design: FloatArray, rows: IntArray, basis: Basis) -> FloatArray:

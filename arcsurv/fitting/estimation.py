@@ -1,5 +1,6 @@
 """Maximum likelihood: from a model and its rows to a Fit, with its convergence status."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from arcsurv.fitting.fit import Fit, OtherMaximum, Status
 from arcsurv.fitting.likelihood import Constraint
 from arcsurv.fitting.model import Model
 from arcsurv.fitting.nu_search import Maximum
+from arcsurv.fitting.placement import placed_fit
 from arcsurv.fitting.search import search
 from arcsurv.fitting.solver import ON_BOUNDARY, flat_directions
 from arcsurv.fitting.start import Coordinates
@@ -28,9 +30,12 @@ def maximum_likelihood(
 
     ``start`` holds coordinates of some parameters, which are used if they beat the usual start.
     """
+    if model.family.state is None:
+        maximise = partial(maximum_likelihood, data=data, start=start, constraint=constraint)
+        return placed_fit(model, data, maximise)
     with one_blas_thread():
         best, *others = search(model, data, start, constraint)
-    found, unit = best.likelihood.light, data.rows.unit
+    found, unit = best.likelihood.light, best.likelihood.rows.unit
     coordinates, boundary = _on_boundaries(model, best)
     entries = [np.arange(found.size)[found.places[name]] for name in coordinates]
     if "nu" in model.places and "nu" not in boundary:
@@ -38,7 +43,7 @@ def maximum_likelihood(
     kept = np.concatenate(entries)
     information = -best.point.evaluation.hessian[kept[:, None], kept]
 
-    bases = {name: data.bases[name] for name in model.bases}
+    bases = {name: data.bases[design] for name, design in model.designs.items()}
     for name in bases.keys() & coordinates.keys() if best.value > -np.inf else ():
         if model.parameters[name].boundaries:
             bases[name] = bases[name].separated(*_unbounded(best, name))
@@ -142,9 +147,9 @@ def _flat_parameters(interior: Model, best: Maximum, information: FloatArray) ->
             information[place, place] += axes @ axes.T
     if best.likelihood.constraint and best.likelihood.subspace:
         # Nor need the likelihood hold the directions that a constraint does.
-        name, matrix, _ = best.likelihood.constraint
+        place, matrix = best.likelihood.constraint.place(model), best.likelihood.constraint.matrix
         free = np.eye(model.size)
-        free[model.places[name], model.places[name]] -= np.linalg.pinv(matrix) @ matrix
+        free[place, place] -= np.linalg.pinv(matrix) @ matrix
         information = free @ information @ free + np.eye(model.size) - free
     weak = flat_directions(information, best.point.evaluation.mean_shape)
     if not weak.size:
@@ -152,5 +157,7 @@ def _flat_parameters(interior: Model, best: Maximum, information: FloatArray) ->
     involved = model.split(np.linalg.norm(weak, axis=1) > 0.2)
     scale = model.bases["scale"]
     names = np.array(scale.names)[~scale.aliased][involved.pop("scale")].tolist()
-    names += [f"the {name}" for name, entries in involved.items() if entries.any()]
+    others = (name for name, entries in involved.items() if entries.any())
+    # A spline's coefficients are numbered, and are at fault together.
+    names += dict.fromkeys(f"the {name.rstrip('0123456789 ')}" for name in others)
     return names or ["several coefficients"]

@@ -16,6 +16,7 @@ from arcsurv.fitting.blocks import make_blocks
 from arcsurv.fitting.model import Model
 from arcsurv.fitting.row_distributions import RowDistributions
 from arcsurv.formula.design_spec import Covariates
+from arcsurv.wrappers.gross_errors import GrossErrors
 
 NuStatus = Literal["estimated", "infinite", "floor", "fixed"]
 # A linked value beyond this has all but reached the end of its range.
@@ -118,14 +119,17 @@ class Fit:
 
     @property
     def names(self) -> list[str]:
-        """The names of the coefficients of log τ."""
+        """The names of the main formula's coefficients."""
         return list(self.model.bases["scale"].names)
 
     def coefficients(self, name: str = "scale") -> FloatArray:
         """Return an estimated parameter's: NaN for a redundant column, ±inf if none is finite."""
         basis = self.model.basis(name)
         if name not in self.boundary:
-            return basis.coefficients(self.coordinates[name])
+            values = basis.coefficients(self.coordinates[name])
+            # The main design's separation points towards longer survival.
+            direction = self.family.direction if name == "scale" else 1
+            return np.where(np.isinf(values), direction * values, values)
         # On a boundary the intercept is infinite, and the slopes have no meaning.
         with np.errstate(divide="ignore"):
             end = self.model.parameters[name].link.forward(self.boundary[name])
@@ -147,7 +151,7 @@ class Fit:
 
     @property
     def params(self) -> pd.Series:
-        """The coefficients of log τ, by name."""
+        """The main formula's coefficients, by name."""
         return pd.Series(self.coefficients(), self.names)
 
     @property
@@ -171,11 +175,12 @@ class Fit:
 
     def designs(self, covariates: Covariates) -> dict[str, FloatArray]:
         """Return the design of each parameter in theta, in working coordinates."""
-        bases, ones = self.interior.bases, np.ones((1, len(covariates)))
-        return {
-            name: bases[name].matrix.T @ covariates.designs[name] if name in bases else ones
-            for name in self.interior.places
+        model, ones = self.interior, np.ones((1, len(covariates)))
+        working = {
+            design: basis.matrix.T @ covariates.designs[design]
+            for design, basis in model.design_bases.items()
         }
+        return {n: working[model.designs[n]] if n in model.designs else ones for n in model.places}
 
     def distributions(self, covariates: Covariates) -> RowDistributions:
         """Return the distributions of some rows' true times."""
@@ -186,7 +191,7 @@ class Fit:
         names = [each.name for each in model.reduced.parameters]
         with np.errstate(over="ignore"):
             values = dict(zip(names, model.values(self.theta, designs), strict=True))
-        return RowDistributions(model.reduced.predictive, log_scale, values)
+        return RowDistributions(model.reduced.predictive, log_scale, values, covariates.background)
 
     def undetermined(self, covariates: Covariates) -> BoolArray:
         """Return the rows whose distribution depends on a coefficient with no finite estimate."""
@@ -197,7 +202,7 @@ class Fit:
 
         lost = np.zeros(len(covariates), dtype=bool)
         for name, basis in self.interior.bases.items():
-            design = covariates.designs[name]
+            design = covariates.designs[self.interior.designs[name]]
             unbounded = moved(basis.unbounded, design)
             if self.model.parameters[name].boundaries:
                 # Here an infinite coefficient is an answer, wherever its sign is known.
@@ -207,10 +212,40 @@ class Fit:
 
     def scores(self, sample: Sample) -> FloatArray:
         """Return each row's weighted share of the gradient, as columns."""
-        blocks = make_blocks(sample, self.interior.bases)
+        blocks = make_blocks(sample, self.interior.design_bases)
         return likelihood.scores(self.interior, self.theta, blocks, len(sample))
 
     def llf_of(self, sample: Sample) -> float:
         """Return the log-likelihood of other rows at this estimate."""
-        blocks = make_blocks(sample, self.interior.bases)
+        blocks = make_blocks(sample, self.interior.design_bases)
         return float(likelihood.sums(self.interior, self.theta, blocks).value)
+
+    def error_probability(self, sample: Sample) -> FloatArray:
+        """Return each row's chances of being too long and too short, as two rows."""
+        if not isinstance(errors := self.interior.reduced, GrossErrors):
+            return np.zeros((2, len(sample)))
+        fitted = self.distributions(sample.covariates)
+        shift, leading = self.family.located(fitted.log_scale)
+        values = [fitted.values[each.name] for each in errors.parameters]
+        with np.errstate(all="ignore"):
+            lower, upper = (np.log(bound) - shift for bound in sample.bounds())
+            chances = np.array(errors.error_probability(lower, upper, *leading, *values))
+            if sample.background is None:
+                return chances
+            # A death from the background says only that the row lasted so long.
+            censored = errors.error_probability(lower, lower + np.inf, *leading, *values)
+            share = np.where(sample.upper < np.inf, self.excess_probability(sample), 1)
+            return share * chances + (1 - share) * np.nan_to_num(censored)
+
+    def excess_probability(self, sample: Sample) -> FloatArray:
+        """Return the chance that each row's event came from the excess, and not the background."""
+        rows = replace(sample, frequency=None, sampling=None, leverage=None)
+        shares = 1.0 * (sample.upper < np.inf)
+        for block in make_blocks(rows, self.interior.design_bases):
+            if block.background is not None and not block.is_window:
+                own, total = (
+                    likelihood.row_values(self.interior, self.theta, each)
+                    for each in (replace(block, background=None), block)
+                )
+                shares[block.rows] *= np.nan_to_num(np.exp(own - total))
+        return shares

@@ -24,7 +24,7 @@ class Evaluation(NamedTuple):
     value: float
     gradient: FloatArray
     hessian: FloatArray
-    #: The rows' mean shape, which tells how wide the distribution is.
+    #: The rows' mean shape β, which tells how narrow the distribution is; 1 if it has none.
     mean_shape: float
 
 
@@ -33,43 +33,47 @@ class _Layout(NamedTuple):
 
     #: For each cell, the row of the jet.
     rows: IntArray
-    #: z falls as log τ rises, so a derivative that is odd in z changes sign.
+    #: A jet's first variable shortens survival, so derivatives odd in it may change sign.
     signs: FloatArray
 
 
 @lru_cache(maxsize=32)
-def _layout(variables: tuple[int, ...]) -> _Layout:
+def _layout(variables: tuple[int, ...], direction: int) -> _Layout:
     """Return the layout, given the jet's variable for each entry of theta."""
     gradient = [jets.first(each) for each in variables]
     hessian = {
         one: [jets.second(*sorted((one, other))) for other in variables] for one in {*variables}
     }
-    sign = np.where(np.equal(variables, 0), -1.0, 1.0)
+    sign = np.where(np.equal(variables, 0), -direction, 1.0)
     rows = np.array([gradient, *(hessian[one] for one in variables)])
     return _Layout(rows, np.outer([1, *sign], sign))
 
 
-def _jet(model: Model, theta: FloatArray, block: Block) -> tuple[FloatArray, Real]:
-    """Return a block's jet, and its rows' shapes."""
-    values = model.values(theta, block.designs)
-    return block.jet(model.reduced, model.linked("scale", theta, block.designs), values), values[0]
+def _jet(
+    model: Model, theta: FloatArray, block: Block
+) -> tuple[FloatArray, dict[str, FloatArray], Real]:
+    """Return a block's jet, each regressed parameter's design, and the rows' shapes."""
+    designs = {name: block.designs[design] for name, design in model.designs.items()}
+    values = model.values(theta, designs)
+    jet = block.jet(model.reduced, model.linked("scale", theta, designs), values)
+    return jet, designs, values[0] if model.family.has_time_scale else 1.0
 
 
 def sums(model: Model, theta: FloatArray, blocks: list[Block]) -> Evaluation:
     """Return the blocks' log-likelihood and derivatives, and the sum of their shapes."""
-    rows, signs = _layout(model.variables)
+    rows, signs = _layout(model.variables, model.family.direction)
     value, shapes, derivatives = 0.0, 0.0, np.zeros(rows.shape)
     with np.errstate(all="ignore"):
         for block in blocks:
-            jet, shape = _jet(model, theta, block)
+            jet, designs, shape = _jet(model, theta, block)
             totals = jet.sum(axis=1)
             value += totals[jets.VALUE] + block.jacobian
-            shapes += shape.sum() if "shape" in model.bases else shape * len(block.rows)
+            shapes += shape.sum() if isinstance(shape, np.ndarray) else shape * len(block.rows)
             # Plain sums are right wherever neither parameter is regressed.
             terms = totals.take(rows)
             for name in model.bases:
                 place = model.places[name]
-                products = _chain_rule(model, jet, rows[:, place.start], block, name)
+                products = _chain_rule(model, jet, rows[:, place.start], designs, name)
                 terms[:, place], terms[1:][place] = products, products[1:].T
             derivatives += terms
         derivatives *= signs
@@ -77,7 +81,7 @@ def sums(model: Model, theta: FloatArray, blocks: list[Block]) -> Evaluation:
 
 
 def _chain_rule(
-    model: Model, jet: FloatArray, rows: IntArray, block: Block, name: str
+    model: Model, jet: FloatArray, rows: IntArray, designs: dict[str, FloatArray], name: str
 ) -> FloatArray:
     """Return a regressed parameter's gradient and, below it, its columns of the Hessian."""
     factors = np.empty((len(rows), jet.shape[1]))
@@ -85,30 +89,42 @@ def _chain_rule(
     for other, place in model.places.items():
         crossed, out = jet[rows[1 + place.start]], factors[1 + place.start : 1 + place.stop]
         if other in model.bases:
-            np.multiply(crossed, block.designs[other], out=out)
+            np.multiply(crossed, designs[other], out=out)
         else:
             out[0] = crossed
-    return cross_products(factors, block.designs[name])
+    return cross_products(factors, designs[name])
+
+
+def row_values(model: Model, theta: FloatArray, block: Block) -> FloatArray:
+    """Return each row's weighted log-likelihood, on the scale of log time."""
+    with np.errstate(all="ignore"):
+        return _jet(model, theta, block)[0][jets.VALUE]
 
 
 def scores(model: Model, theta: FloatArray, blocks: list[Block], rows: int) -> FloatArray:
     """Return each row's weighted share of the gradient, as columns."""
-    result, layout = np.zeros((model.size, rows)), _layout(model.variables)
+    result, layout = np.zeros((model.size, rows)), _layout(model.variables, model.family.direction)
     with np.errstate(all="ignore"):
         for block in blocks:
-            slopes = _jet(model, theta, block)[0][layout.rows[0]] * layout.signs[0, :, None]
+            jet, designs, _ = _jet(model, theta, block)
+            slopes = jet[layout.rows[0]] * layout.signs[0, :, None]
             for name in model.bases:
-                slopes[model.places[name]] *= block.designs[name]
+                slopes[model.places[name]] *= designs[name]
             result[:, block.rows] += slopes
     return result
 
 
 class Constraint(NamedTuple):
-    """Holds ``matrix @ (one parameter's coordinates)`` at ``values``."""
+    """Holds ``matrix @ coordinates`` at ``values``, for coordinates that end with a parameter's."""
 
     parameter: str
     matrix: FloatArray
     values: Real
+
+    def place(self, model: Model) -> slice:
+        """Return the entries of theta that it concerns."""
+        stop = model.places[self.parameter].stop
+        return slice(stop - self.matrix.shape[1], stop)
 
 
 @dataclass(frozen=True)
@@ -171,8 +187,8 @@ class Likelihood:
         """An origin and orthonormal axes of the thetas that meet any constraint."""
         if self.constraint is None or self.constraint.parameter not in self.light.places:
             return None
-        name, matrix, values = self.constraint
-        place, held = self.light.places[name], len(matrix)
+        _, matrix, values = self.constraint
+        place, held = self.constraint.place(self.light), len(matrix)
         rotation, triangle = np.linalg.qr(matrix.T, mode="complete")
         origin, axes = np.zeros(self.light.size), np.eye(self.light.size)
         origin[place] = rotation[:, :held] @ np.linalg.solve(triangle[:held].T, values)

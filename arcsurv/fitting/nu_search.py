@@ -19,6 +19,8 @@ PILOT_MARGIN = 15.0
 _AMPLE_SLACK = 1e6
 # A finite ν must beat the parent by more than rounding.
 _TIE = 1e-8
+# A search that ends lower than it began, by more than a rough maximum can be off, has failed.
+_FALL = 0.01
 # An infinite shape or a plateau has no standard errors, so it must be clearly the higher.
 _HANDICAP = 2.0
 # Each fresh start multiplies the shape by one of these and divides ν by it, which keeps the tail.
@@ -83,14 +85,18 @@ def nearest_maximum(likelihood: Likelihood, start: FloatArray, nu: float = np.in
         return _at_fixed_nu(likelihood, None, start, model.fixed.get("nu", np.inf))
     point = maximise(likelihood, start, nu, profile.SLACK)
     unit = profile.tail_unit(likelihood, point)
-    if nu == np.inf:
-        if _rises_to_parent(likelihood, point, unit):
-            return _at_its_nu(likelihood, point)
-        point = profile.move(likelihood, point, NU_TOP * unit)
-    top = profile.maximise_profile(likelihood, point, unit)
+    if nu == np.inf and _rises_to_parent(likelihood, point, unit):
+        return _at_its_nu(likelihood, point)
+    first = point if nu < np.inf else profile.move(likelihood, point, NU_TOP * unit)
+    top = profile.maximise_profile(likelihood, first, unit)
     if top.nu < np.inf:
-        return _over_nu(likelihood, top)
-    return _at_its_nu(likelihood, maximise(likelihood, top.best, np.inf))
+        found = _over_nu(likelihood, top)
+    else:
+        found = _at_its_nu(likelihood, maximise(likelihood, top.best, np.inf))
+    if found.value < point.evaluation.value - _FALL:
+        # A move in ν has slipped onto a lower branch.
+        return _at_its_nu(likelihood, point)._replace(converged=False)
+    return found
 
 
 def _rises_to_parent(likelihood: Likelihood, parent: Point, unit: float) -> bool:

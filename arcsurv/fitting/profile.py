@@ -31,14 +31,14 @@ def move(likelihood: Likelihood, point: Point, nu: float, slack: float = SLACK) 
     if point.nu < np.inf and nu != point.nu:
         rate = _rate(likelihood, math.sqrt(nu * point.nu) / tail_unit(likelihood, point))
         distance = (1 - (point.nu / nu) ** rate) / rate
-    lead = point.tangent * distance
-    # A runaway or nearly singular point has a tangent that cannot be followed far.
+    lead = point.step + point.tangent * distance
+    # A runaway or nearly singular point has a step and tangent that cannot be followed far.
     lead /= max(1, np.abs(lead).max(initial=0) / 3)
     model = likelihood.light
     if "shape" in model.places and 0 < (shape := point.evaluation.mean_shape) < _COLLAPSED:
         # With delayed entry a gamma's shape can sink towards 0, where nothing pulls it back.
         lead[model.places["shape"]] = model.constant("shape", 0.1 / shape)
-    return maximise(likelihood, point.best + lead, nu, slack)
+    return maximise(likelihood, point.theta + lead, nu, slack)
 
 
 def maximise_at(likelihood: Likelihood, point: Point, nu: float, slack: float = 0.0) -> Point:

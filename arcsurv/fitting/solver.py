@@ -82,8 +82,9 @@ def evaluate(likelihood: Likelihood, theta: FloatArray, nu: float) -> Point:
     for at in likelihood.boundaries:
         if abs(theta[at]) > ON_BOUNDARY / 2:
             axes = _without(axes, slice(at, at + 1), len(theta))
+    spread = likelihood.light.spread
     for name, place in likelihood.light.places.items():
-        if name == "shape":
+        if place is spread:
             too_far = evaluation.mean_shape > likelihood.shape_ceiling
         else:
             too_far = abs(theta[place.start]) > likelihood.model.parameters[name].largest
@@ -158,6 +159,8 @@ def polished(likelihood: Likelihood, point: Point) -> Point:
 
 def _newton(likelihood: Likelihood, point: Point, enough: float, slack: float) -> Point:
     near = 1 + likelihood.rows.events / 5
+    if point.value == -np.inf and not likelihood.model.family.has_time_scale:
+        point = _straightened(likelihood, point)
     # A Hessian that is merely indefinite, as a mixture's often is, calls for no widening.
     if not point.decrement < 5 * near and (not likelihood.boundaries or _is_steep(point, near)):
         point = _widened(likelihood, point)
@@ -229,6 +232,22 @@ def _on_boundaries(likelihood: Likelihood, point: Point) -> Point | None:
     return trial if trial.evaluation.value > point.evaluation.value else None
 
 
+def _straightened(likelihood: Likelihood, point: Point) -> Point:
+    """Blend the family's parameters with its plain start until every event's hazard is positive.
+
+    A spline from a pilot sample may fall at an event that the sample lacked.
+    """
+    model, plain = likelihood.light, point.theta.copy()
+    values = model.family.rough_values(1.0, 0.0)
+    for name in model.places.keys() & {each.name for each in model.family.parameters}:
+        plain[model.places[name]] = model.constant(name, values.get(name, 0.0))
+    for share in 0.1, 0.3, 0.6, 1.0:
+        theta = likelihood.nearest(point.theta + share * (plain - point.theta))
+        if (trial := evaluate(likelihood, theta, point.nu)).value > -np.inf:
+            break
+    return trial
+
+
 def _widened(likelihood: Likelihood, point: Point) -> Point:
     """Widen and lengthen the distribution while that helps.
 
@@ -236,8 +255,9 @@ def _widened(likelihood: Likelihood, point: Point) -> Point:
     would take a step for each factor of e.
     """
     model = likelihood.light
-    for name, sign, tries in (("shape", -1, 3), ("scale", 1, 11)):
-        for length in 0.5 * 2.0 ** np.arange(tries if name in model.places else 0):
+    moves = ("shape", -1, 3 if model.spread else 0), ("scale", model.family.direction, 11)
+    for name, sign, tries in moves:
+        for length in 0.5 * 2.0 ** np.arange(tries):
             theta = point.theta.copy()
             theta[model.places[name]] += sign * length * model.basis(name).constant
             trial = evaluate(likelihood, likelihood.nearest(theta), point.nu)

@@ -32,7 +32,7 @@ class Rows:
 
     @cached_property
     def products(self) -> FloatArray:
-        """The cross-products of the design, a rough log time and 1: over events, then the rest."""
+        """The cross-products of the design, offset, rough log time and 1: events, then the rest."""
         return np.asarray(sum(self.blocks.map(_products)))
 
 
@@ -43,7 +43,7 @@ class TrainingData:
     samples: Parts[Sample]
     #: All the rows if they are in memory, and otherwise a random few.
     at_hand: Sample
-    #: The basis of each regressed parameter.
+    #: The basis of each design.
     bases: dict[str, Basis]
     rows: Rows
     #: For large data, a sample in memory on which the search finds its way.
@@ -165,7 +165,8 @@ def _products(blocks: list[Block]) -> FloatArray:
         if not block.is_window:
             shift = block.open_side / 2 if block.log_width is None else block.log_width / 2
             ones = np.ones(len(block.rows))
-            columns = np.vstack([block.designs["scale"], block.log_time + shift, ones])
+            offset = 0 * ones if block.offset is None else block.offset
+            columns = np.vstack([block.designs["scale"], offset, block.log_time + shift, ones])
             weight, censored = ones if block.weight is None else block.weight, block.open_side > 0
             parts = [(columns * (weight * each)) @ columns.T for each in (1 - censored, censored)]
             total = total + np.array(parts)

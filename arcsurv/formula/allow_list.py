@@ -20,7 +20,7 @@ _SAFE_NAMES = frozenset(
         *(f"np.{name}" for name in _NUMPY),
         *(f"contr.{name}" for name in ("treatment", "SAS", "sum", "poly", "helmert", "diff")),
         *(".fillna", ".isna", ".notna", ".isnull", ".notnull", ".isin", ".between"),
-        ".dt.total_seconds",
+        *(".dt.total_seconds", ".dt.tz_localize", ".dt.tz_convert"),
     }
 )
 _DATE_PARTS = ("days", "year", "quarter", "month", "day", "dayofweek", "hour")

@@ -6,7 +6,7 @@ Each function returns its text, corrected, and adds the reason for any change to
 import re
 from collections.abc import Collection
 
-from arcsurv.formula import habits, syntax
+from arcsurv.formula import syntax, translation
 from arcsurv.formula.terms import SIGNS, bracketed, is_sum_of_names, term_texts
 
 _NUMBER = re.compile(r"\s*[-+]?\s*(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*", re.IGNORECASE)
@@ -18,7 +18,7 @@ def corrected_left(text: str, available: Collection[str] | None, reasons: list[s
     """Correct a left side."""
     if text.strip() in (available or ()) or (is_sum_of_names(text) and text.count("+") < 2):
         return text
-    text = habits.respell(text, available, reasons)
+    text = translation.respell(text, available, reasons)
     if sas := re.fullmatch(r"(.+)\*\s*([\w.]+|`.+`)\s*\(([\d\s,]+)\)\s*", text):
         time, status, codes = sas.groups()
         if status in (available or [status]) and status not in ("log", "exp", "sqrt", "log10"):
@@ -27,7 +27,7 @@ def corrected_left(text: str, available: Collection[str] | None, reasons: list[s
             return f"{time.strip()} + {syntax.as_operand(event)}"
     pieces = syntax.split(_two_parts(text.strip(), reasons), r"(?<![\d.][eE])\+")
     for place, piece in list(enumerate(pieces))[::2]:
-        if (translated := habits.translate(piece, reasons)) != piece:
+        if (translated := translation.translate(piece, reasons)) != piece:
             pieces[place] = syntax.as_operand(translated)
     return " ".join(piece.strip() for piece in pieces)
 
@@ -62,7 +62,7 @@ def corrected_right(text: str, available: Collection[str] | None, reasons: list[
         return text
     # Between terms, %in% is R's nesting.
     pieces = syntax.split(text, r"%in%(?!\s*(?:c\(|\d))")
-    pieces[::2] = [habits.respell(each, available, reasons) for each in pieces[::2]]
+    pieces[::2] = [translation.respell(each, available, reasons) for each in pieces[::2]]
     text = _stata_terms("".join(pieces), available, reasons)
     text = _in_calls(_arithmetic(text, False, reasons), reasons)
     return _strata_interactions(text, reasons)
@@ -169,7 +169,7 @@ def _in_calls(text: str, reasons: list[str]) -> str:
             start, end = (
                 (opening.end(), close) if opening[0] == "{" else (opening.start(), close + 1)
             )
-            pieces += [text[done:start], habits.translate(text[start:end], reasons)]
+            pieces += [text[done:start], translation.translate(text[start:end], reasons)]
             done = end
     return "".join([*pieces, text[done:]])
 

@@ -1,13 +1,13 @@
 """Dates that are stored as text."""
 
 import re
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from arcsurv.errors import counted, listed
+from arcsurv.formula import zones
 from arcsurv.formula.table import Column, dtype_kind, is_text, occurring_levels
 
 ORDERS = ("dmy", "mdy")
@@ -61,13 +61,8 @@ def _iso(fields: tuple[str, ...] | None, order: str, last_year: int) -> str | No
     return f"{date}T{hours:02}{minutes or ':00'}{zone.upper()}"
 
 
-def _timestamps(texts: Iterable[Any], pattern: str) -> np.ndarray:
-    stamps = pd.to_datetime(list(texts), format=pattern, errors="coerce", utc=True)
-    return stamps.tz_localize(None).as_unit("us").to_numpy()
-
-
-def _read(fields: list[Any], order: str, last_year: int = LAST_YEAR) -> np.ndarray:
-    return _timestamps((_iso(each, order, last_year) for each in fields), "ISO8601")
+def _read(fields: list[Any], order: str, last_year: int = LAST_YEAR) -> pd.DatetimeIndex:
+    return zones.from_text(_iso(each, order, last_year) for each in fields).as_unit("us")
 
 
 def looks_like_dates(column: Column) -> bool:
@@ -103,7 +98,7 @@ def as_dates(value: Any, order: str | None = None, last_year: int | None = None)
     codes, distinct = pd.factorize(value)
     texts = [str(each).strip().removesuffix(".0") for each in distinct]
     if order and "%" in order:
-        dates = _timestamps(texts, order)
+        dates = zones.from_text(texts, order).as_unit("us")
     else:
         fields = [_fields(_separated(each, order)) for each in texts]
         dates = _read(fields, order or ORDERS[0], last_year or LAST_YEAR)
@@ -111,14 +106,13 @@ def as_dates(value: Any, order: str | None = None, last_year: int | None = None)
             _require_full_years(texts, fields, order)
         if order is None:
             dates = _only_reading(texts, dates, _read(fields, ORDERS[1]))
-    if (unread := np.isnat(dates)).any():
+    if (unread := dates.isna()).any():
         rows = counted(np.isin(codes, np.flatnonzero(unread)).sum(), "row")
         raise ValueError(
             f"{listed(np.array(texts)[unread])} ({rows}) is no date"
             f"{f' of the form {order!r}' if order else ''}. Correct it, or make it blank"
         )
-    # The code -1, of a missing value, picks the last entry.
-    return pd.Series(np.append(dates, np.datetime64("NaT", "us"))[codes], value.index)
+    return pd.Series(dates.array.take(codes, allow_fill=True), value.index)
 
 
 def _separated(text: str, order: str | None) -> str:
@@ -140,13 +134,17 @@ def _require_full_years(texts: list[str], fields: list[Any], order: str | None) 
             )
 
 
-def _only_reading(texts: list[str], day_first: np.ndarray, month_first: np.ndarray) -> np.ndarray:
-    both = ~np.isnat(day_first) & ~np.isnat(month_first)
+def _only_reading(texts: list[str], day_first: Any, month_first: Any) -> pd.DatetimeIndex:
+    if day_first.isna().all():
+        return month_first
+    both = day_first.notna() & month_first.notna()
     if (unclear := both & (day_first != month_first)).any():
         raise UnclearDatesError(
             f"it is unclear whether the day or the month comes first in {texts[unclear.argmax()]!r}"
         )
-    return np.where(np.isnat(day_first), month_first, day_first)
+    return (
+        day_first.where(day_first.notna(), month_first) if month_first.notna().any() else day_first
+    )
 
 
 def date(value: Any, order: str | None = None, last_year: int = LAST_YEAR) -> Any:

@@ -106,6 +106,14 @@ class Design:
         )
         return Design(factors, tuple(terms))
 
+    def without_intercept(self) -> "Design":
+        """Return the design less its intercept, with each factor's reference level still out."""
+        return Design(self.factors, tuple(term for term in self.terms if term.factors))
+
+    def columns_in(self, term: DesignTerm) -> set[str]:
+        """Return the columns of the data that a term reads."""
+        return {name for place in term.factors for name in self.factors[place].expression.columns}
+
     def matrix(self, table: Table) -> FloatArray:
         """Return the matrix of any rows."""
         if not len(table):

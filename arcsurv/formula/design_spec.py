@@ -9,8 +9,9 @@ import pandas as pd
 
 from arcsurv.arrays import BoolArray, FloatArray
 from arcsurv.errors import ArcSurvError, listed
+from arcsurv.families.spline import TIME_VARYING
 from arcsurv.formula.dates import looks_like_dates
-from arcsurv.formula.design import Design
+from arcsurv.formula.design import Design, DesignTerm
 from arcsurv.formula.expression import add_missing, columns_of, require_row_wise
 from arcsurv.formula.factors import Factor
 from arcsurv.formula.model_formula import ModelFormula
@@ -23,6 +24,8 @@ class Covariates:
 
     designs: dict[str, FloatArray]
     offset: FloatArray | None = None
+    #: The rows' background hazards, where predictions are for all causes of death.
+    background: Any = None
 
     @property
     def scale(self) -> FloatArray:
@@ -35,7 +38,8 @@ class Covariates:
     def take(self, rows: Any) -> "Covariates":
         """Return some of the rows."""
         designs = {name: design[:, rows] for name, design in self.designs.items()}
-        return Covariates(designs, None if self.offset is None else self.offset[rows])
+        known = (None if each is None else each[rows] for each in (self.offset, self.background))
+        return Covariates(designs, *known)
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,9 @@ class DesignSpec:
         designs, matrices = {}, {}
         for name, terms in formula.terms.items():
             designs[name], matrices[name] = Design.learn(terms, table)
+        if TIME_VARYING in designs:
+            designs[TIME_VARYING] = designs[TIME_VARYING].without_intercept()
+            matrices[TIME_VARYING] = matrices[TIME_VARYING][1:]
         offsets, offset_matrix = Design.learn(formula.offsets, table)
         if any(each.levels for each in offsets.factors) or len(offsets.names) > len(offsets.terms):
             raise ArcSurvError("An offset must be one number a row, as in offset(log(exposure)).")
@@ -96,6 +103,12 @@ class DesignSpec:
         """The order of day and month that each column of text dates showed in training."""
         return {name: {order} for f in self.factors for name, order in f.expression.date_orders}
 
+    def changes_shape(self, term: DesignTerm) -> bool:
+        """Return whether a main term's covariates are also in strata, the shape or time_varying."""
+        own = self.scale.columns_in(term)
+        others = [each for name, each in self.designs.items() if name not in ("scale", "cure")]
+        return bool(own) and any(own <= d.columns_in(each) for d in others for each in d.terms)
+
     def missing(self, table: Table) -> dict[str, BoolArray]:
         """Return, for each column, the rows that have no covariates because it is missing."""
         self._require_like_training(table)
@@ -135,8 +148,17 @@ class DesignSpec:
                 )
 
     def _is_date(self, name: str, column: Column) -> bool:
-        users = [each.expression for each in self.factors if name in each.expression.columns]
-        is_dated = all(name in each.date_columns or each.calls("date") for each in users)
+        users = [each for each in self.factors if name in each.expression.columns]
+        is_dated = all(
+            name in each.expression.date_columns
+            or each.expression.calls("date")
+            # As the levels of C(), dates are kept as text.
+            or (
+                any(isinstance(level, str) for level in each.levels or ())
+                and each.expression.bare_column
+            )
+            for each in users
+        )
         return is_dated and (column.dtype.kind == "M" or looks_like_dates(column))
 
 

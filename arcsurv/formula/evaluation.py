@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arcsurv.formula import dates, functions, operations
+from arcsurv.formula import dates, functions, operations, zones
 from arcsurv.formula.syntax import ColumnReference, called_name, dotted_name, method_call
 from arcsurv.formula.table import Table, with_durations
 
@@ -127,6 +127,9 @@ class Evaluator:
     def _date_part(value: Any, part: str) -> Any:
         if not isinstance(value, pd.Series):
             return getattr(value, part)
+        zones.warn_of_lost_clock(value, part)
+        # pandas is giving up the shorter names, which saved formulas hold.
+        part = part.replace("dayof", "day_of_")
         return operations.on_present_rows(lambda present: getattr(present.dt, part), value)
 
     def _call(self, node: ast.Call) -> Any:

@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 from arcsurv.arrays import BoolArray
-from arcsurv.errors import ArcSurvError, advice, option
+from arcsurv.errors import ArcSurvError, advice, listed, option
+from arcsurv.families.spline import TIME_VARYING
 from arcsurv.formula import dates, syntax
 from arcsurv.formula.corrections import corrected_left, corrected_right
 from arcsurv.formula.expression import Expression, add_missing, columns_of
-from arcsurv.formula.habits import quote_names
 from arcsurv.formula.response import Response
 from arcsurv.formula.syntax import sides
 from arcsurv.formula.table import Table
 from arcsurv.formula.terms import RightSide, Term, read_right_side
+from arcsurv.formula.translation import quote_names
 
 # The one column that '.' stands for while the real ones are unknown.
 _STAND_IN = "<other columns>"
@@ -103,6 +104,14 @@ class ModelFormula:
         """Return, for each column of text dates, the orders of day and month that it shows."""
         columns = {name: table.columns[name] for name in self.date_columns}
         return {n: dates.evident_orders(c) for n, c in columns.items() if dates.looks_like_dates(c)}
+
+    def with_strata_as_terms(self) -> "ModelFormula":
+        """Return the formula with a main coefficient for each stratum, if it has none yet."""
+        main = self.terms["scale"]
+        for strata in self.terms.get("shape", ()):
+            if not any(len(t) == 1 and [t[0].bare_column] == columns_of(strata) for t in main):
+                main = (*main, strata)
+        return replace(self, terms=self.terms | {"scale": main})
 
     def with_status_coding(self, one_two: bool) -> "ModelFormula":
         """Return the formula with the coding of Surv()'s status fixed, as 1/2 or as 0/1."""
@@ -193,9 +202,13 @@ def _corrected(
     return corrected, reasons
 
 
+def _argument(name: str) -> str:
+    return option(name if name == TIME_VARYING else f"{name}_formula")
+
+
 def _as_argument(name: str, text: str) -> str:
     """Return a parameter's formula as it is passed in Python or on the command line."""
-    prefix = "" if name == "scale" else option(f"{name}_formula") + advice("", " ")
+    prefix = "" if name == "scale" else _argument(name) + advice("", " ")
     return prefix + syntax.pasteable(text)
 
 
@@ -226,19 +239,54 @@ def _read(
     for name, text in others.items():
         other = read_side(text)
         _require_ordinary_terms(name, other, name in terms)
-        if other.terms != ((),):
+        if name == TIME_VARYING:
+            terms[name] = _time_varying(other.terms, side.terms, texts["scale"])
+        elif other.terms != ((),):
             terms[name] = other.terms
     offsets = tuple((each,) for each in side.specials["offset"])
     cluster = _cluster(side.specials["cluster"])
     return ModelFormula(response, terms, offsets, cluster, (right, *others.values()))
 
 
+def _time_varying(
+    terms: tuple[Term, ...], main: tuple[Term, ...], formula: str
+) -> tuple[Term, ...]:
+    """Return terms of the main formula, after an intercept that gives their reference levels."""
+    if not (slopes := [term for term in terms if term]):
+        raise ArcSurvError(
+            f"{_argument(TIME_VARYING)} takes the terms whose effects change with time, such as "
+            '"~ treat". The baseline always does.'
+        )
+    # A column stands for its term however that is coded: arm for C(arm, Treatment('B')).
+    known = {frozenset(map(_uncoded, term)): term for term in main}
+    known |= {frozenset(term): term for term in main}
+    if not (absent := [term for term in slopes if frozenset(term) not in known]):
+        return (), *dict.fromkeys(known[frozenset(term)] for term in slopes)
+    spelt = list(map(_spelt, absent))
+    remedy = syntax.pasteable(" + ".join([formula.strip(), *spelt]))
+    # Adding a column that is there in another form could repeat it.
+    forms = {frozenset(columns_of(term)): term for term in reversed(main)}
+    if all(frozenset(columns_of(term)) in forms for term in absent):
+        meant = [known.get(frozenset(t)) or forms[frozenset(columns_of(t))] for t in slopes]
+        remedy = _as_argument(TIME_VARYING, "~ " + " + ".join(map(_spelt, meant)))
+    raise ArcSurvError(
+        f"{listed(spelt)} is in {_argument(TIME_VARYING)} but is no term of the formula. "
+        f"Write {remedy}."
+    )
+
+
+def _uncoded(expression: Expression) -> Expression:
+    return Expression.of_column(name) if (name := expression.bare_column) else expression
+
+
+def _spelt(term: Term) -> str:
+    return ":".join(syntax.spelt(each.label) if each.is_column else each.text for each in term)
+
+
 def _only_right(name: str, formula: str) -> str:
     left, right = sides(formula)
     if left.strip():
-        raise ArcSurvError(
-            f'{option(f"{name}_formula")} takes a right side only, such as "~ treat".'
-        )
+        raise ArcSurvError(f'{_argument(name)} takes a right side only, such as "~ treat".')
     return right
 
 
@@ -255,7 +303,7 @@ def _cluster(calls: list[Expression]) -> Expression | None:
 
 
 def _require_ordinary_terms(name: str, side: RightSide, has_strata: bool) -> None:
-    argument = option(f"{name}_formula")
+    argument = _argument(name)
     if name == "shape" and (has_strata or side.specials["strata"]):
         raise ArcSurvError(
             f"{argument} takes ordinary terms only, and replaces strata(). For a {name} in each "

@@ -35,7 +35,8 @@ class _FindColumns(ast.NodeTransformer):
         if not is_function and (isinstance(node.func, ast.Name) or is_pandas):
             raise ArcSurvError(
                 f"A formula has no function {name!r}. {suggestion(name, FUNCTIONS)} NumPy's are "
-                "there as np.sin and so on; for anything else, add a column to the data."
+                "there as np.sin and so on; for anything else, add a column to the data. A "
+                "column's name that has brackets goes in backticks, as in `Voltage (kV)`."
             )
         match node.func:
             case _ if is_function or module in MODULES:

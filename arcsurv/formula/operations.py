@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from arcsurv.formula import zones
 from arcsurv.formula.dates import as_dates
 from arcsurv.formula.table import dtype_kind, is_text, with_durations
 
@@ -64,24 +65,37 @@ def number(value: Any) -> Any:
     return value.astype(float) if dtype_kind(value) in ("b", "i") else value
 
 
+def _in_days(values: list[Any], kind: str) -> tuple[list[Any], Any]:
+    """Return durations as days, or dates as days since 1970; and the dates' time zone."""
+    zone = None
+    if kind == DATE:
+        values, zone = zones.on_one_clock(list(map(_as_date, values)))
+    return [_days(each, kind) for each in values], zone
+
+
+def _as_date(value: Any) -> Any:
+    return as_dates(value) if _is_words(value) and not is_blank(value) else value
+
+
 def _days(value: Any, kind: str) -> Any:
-    """Return durations as days, or dates as days since 1970."""
     if value is None:
         return None
     if is_blank(value):
         return pd.Series(np.nan, value.index) if isinstance(value, pd.Series) else np.nan
     if kind == DURATION:
         return number(value)
-    if time_kind(value) != DATE and not _is_words(value):
+    if time_kind(value) != DATE:
         raise ValueError("it mixes dates with numbers. Write a date as date('2020-01-31')")
-    return number(as_dates(value) - pd.Timestamp(0).as_unit("us"))
+    return number(value - pd.Timestamp(0, tz=zones.zone_of(value) and "UTC").as_unit("us"))
 
 
-def _from_days(days: Any, kind: str) -> Any:
-    """Undo ``_days``. No timedelta is infinite, so such days stay numbers."""
+def _from_days(days: Any, kind: str, zone: Any = None) -> Any:
+    """Undo ``_in_days``. No timedelta is infinite, so such days stay numbers."""
     if np.any(np.abs(days) > _MOST_DAYS):
         return days
     values = np.round(np.atleast_1d(days) * _MICROSECONDS_A_DAY).astype(f"{kind}8[us]")
+    if zone:
+        values = pd.DatetimeIndex(values, tz="UTC").tz_convert(zone).array
     return pd.Series(values, days.index) if isinstance(days, pd.Series) else pd.Series(values)[0]
 
 
@@ -91,8 +105,13 @@ def keeping_units(function: Callable[..., Any]) -> Callable[..., Any]:
     def in_days(*values: Any, **options: Any) -> Any:
         if not (kind := time_kind(*values, *options.values())):
             return function(*values, **options)
-        options = {name: _days(each, kind) for name, each in options.items()}
-        return _from_days(function(*(_days(each, kind) for each in values), **options), kind)
+        days, zone = _in_days([*values, *options.values()], kind)
+        if zone and len(days) == 1:
+            # Rounding one column of dates goes by its own midnights.
+            local = in_days(values[0].dt.tz_localize(None))
+            return local.dt.tz_localize(zone, nonexistent="shift_forward")
+        options = dict(zip(options, days[len(values) :], strict=True))
+        return _from_days(function(*days[: len(values)], **options), kind, zone)
 
     return in_days
 
@@ -110,7 +129,7 @@ def add_or_subtract(operation: Callable[[Any, Any], Any], left: Any, right: Any)
     )
     if time_kind(right) == DATE and (time_kind(left) == DATE) != (operation is operator.sub):
         raise ValueError(NO_ZERO)
-    return operation(left, right)
+    return operation(*zones.on_one_clock([left, right])[0])
 
 
 def _as_duration(days: Any) -> Any:
@@ -173,7 +192,7 @@ def compare(operation: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
         return _condition_from(unknown, unknown)
     sides = [left, right]
     if kind := time_kind(*sides):
-        sides = [_days(each, kind) for each in sides]
+        sides, _ = _in_days(sides, kind)
     # Such a comparison would be false in every row.
     if any(map(_is_words, sides)) and any(map(_is_numeric, sides)):
         raise ValueError("it compares text with a number")
@@ -226,7 +245,7 @@ def is_in(column: Any, values: Any, invert: bool = False) -> Any:
     values = list(values) if isinstance(values, set) or np.ndim(values) else [values]
     if values and not is_blank(column):
         if kind := time_kind(column):
-            column, values = _days(column, kind), [_days(each, kind) for each in values]
+            column, *values = _in_days([column, *values], kind)[0]
         # A mixture is for levels such as 1, 2 and 'other'.
         if all(isinstance(each, str) != _is_words(column) for each in values[:100]):
             raise ValueError("it compares text with a number")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from arcsurv.arrays import BoolArray, FloatArray
-from arcsurv.errors import ArcSurvError, counted, listed
+from arcsurv.errors import ArcSurvError, advice, counted, listed, option
 from arcsurv.formula import syntax
 from arcsurv.formula.expression import Expression, add_missing
 from arcsurv.formula.table import Column, Table, as_numbers, is_text
@@ -66,6 +66,8 @@ class Response:
                 nodes = {"time": tree}
         parts = {role: Expression.read(syntax.unparse(n), available) for role, n in nodes.items()}
         for role, part in parts.items():
+            if role == "event" and syntax.called_name(part.tree) in ("factor", "C"):
+                raise _several_causes("A factor as the event")
             if not part.columns:
                 raise ArcSurvError(
                     f"The {role}, {part.text}, is a constant, not a column. To add a number to "
@@ -218,8 +220,23 @@ class Response:
             f"{name!r} holds {', '.join(held)}{', ...' if len(counts) > 8 else ''}, so it is "
             "unclear what marks an event: use 0/1, true/false or yes/no. The first other value is "
             f"in the row labelled {listed(table.labels[~valid][:1])}. Or give the value that means "
-            f"the event happened, as in {formula}."
+            f"the event happened, as in {formula}.{self._causes_advice(list(counts.index))}"
         )
+
+    def _causes_advice(self, values: list[object]) -> str:
+        if self.left_censored or not 3 <= len(values) <= 8:
+            return ""
+        censored = (
+            option("censored", 0) if 0 in values else option("censored") + advice("...", " ...")
+        )
+        formula = self.with_event(self.parts["event"].text)
+        call = advice(f"CompetingRisks({formula}, {censored})", f"--competing-risks {censored}")
+        return f" If the values are competing causes, fit them together with {call}."
+
+
+def _several_causes(form: str) -> ArcSurvError:
+    instead = advice("CompetingRisks(formula)", "--competing-risks")
+    return ArcSurvError(f"{form} is R's form for competing causes. Fit them with {instead}.")
 
 
 def check_times(times: FloatArray, name: str, table: Table) -> None:
@@ -252,6 +269,8 @@ def _surv_arguments(call: ast.Call) -> tuple[str, dict[str, ast.expr]]:
     call.keywords = [each for each in call.keywords if each.arg != "type"]
     arguments = _arguments(call, ("time", "time2", "event"))
     kind = str(stated[0]) if stated else "counting" if len(arguments) == 3 else "right"
+    if kind == "mstate":
+        raise _several_causes("Surv() of type 'mstate'")
     if (kind, len(arguments)) not in _SURV_ROLES:
         raise ArcSurvError(
             f"Surv() has no type {kind!r} with {len(arguments)} arguments. 'right', 'left' and "

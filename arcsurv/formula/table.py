@@ -11,10 +11,22 @@ import numpy as np
 import pandas as pd
 
 from arcsurv.arrays import BoolArray, FloatArray
-from arcsurv.errors import ArcSurvError, advice, counted, listed, option, suggestion
+from arcsurv.errors import (
+    ArcSurvError,
+    advice,
+    counted,
+    listed,
+    option,
+    rows_named,
+    suggestion,
+    warn,
+)
 from arcsurv.floats import widen
+from arcsurv.formula import zones
+from arcsurv.formula.containers import as_series
 
-# A NumPy array of float64, int64, bool, datetimes or timedeltas, or a pandas Categorical.
+# A NumPy array of float64, int64, bool, datetimes or timedeltas; a pandas Categorical; or
+# pandas' array of dates with a time zone.
 Column: TypeAlias = Any
 
 # As pandas and spreadsheets write them: '1 days 02:30:00' and '26:30:00'.
@@ -54,8 +66,7 @@ class Table:
     def refuse(self, faulty: BoolArray, fault: str, remedy: str) -> None:
         """Raise an error that names the faulty rows, if there are any."""
         if np.count_nonzero(faulty):
-            where = f"{counted(faulty.sum(), 'row')} (labelled {listed(self.labels[faulty])})"
-            raise ArcSurvError(f"{fault} in {where}. {remedy}")
+            raise ArcSurvError(f"{fault} in {rows_named(self.labels[faulty])}. {remedy}")
 
 
 class Source:
@@ -88,27 +99,21 @@ class Source:
             raise no_such_column(name, self.names)
         if self.names.count(name) > 1:
             raise ArcSurvError(f"Several columns are called {name!r}. Rename or drop the others.")
-        column = self._data[self._keys[self.names.index(name)]]
-        if isinstance(column, pd.Series):
-            return column
-        if _is_arrow(self._data) or not column.implementation.is_polars():
-            return column.to_pandas()
-        # Polars' own conversion to pandas needs pyarrow.
-        if column.dtype == nw.Enum:
-            return pd.Series(pd.Categorical(column.to_list(), column.dtype.categories))
-        return pd.Series(column.to_numpy(), copy=False)
+        return as_series(self._data[self._keys[self.names.index(name)]])
 
     def aligned(self, given: Any, argument: str) -> pd.Series:
         """Return a per-row argument, which is a column's name or its values."""
         if isinstance(given, str):
             return self.series(given)
+        if hasattr(given, "null_count"):
+            given = as_series(given).array
         if np.ndim(given) != 1 or len(given) != len(self.labels):
             raise ArcSurvError(
                 f"{argument}= has shape {np.shape(given)}, but the data have "
                 f"{counted(len(self.labels), 'row')}. Give a column's name, or one value a row."
             )
         if not isinstance(given, pd.Series):
-            return pd.Series(given.to_numpy() if hasattr(given, "to_arrow") else given)
+            return as_series(given)
         if isinstance(self._data, pd.DataFrame) and not given.index.equals(self.labels):
             raise ArcSurvError(
                 f"The Series given as {argument}= is indexed differently from the data. Use "
@@ -133,10 +138,12 @@ def _as_frame(data: Any) -> Any:
     if isinstance(data, pd.Series):
         return data.to_frame().T
     if isinstance(data, Mapping):
-        if data and all(np.ndim(each) == 0 for each in data.values()):
+        if data and all(
+            not hasattr(each, "null_count") and np.ndim(each) == 0 for each in data.values()
+        ):
             return pd.DataFrame([dict(data)])
         try:
-            return pd.DataFrame(dict(data))
+            return pd.DataFrame({name: _dict_column(each) for name, each in data.items()})
         except ValueError as error:
             raise ArcSurvError(
                 f"The dict does not make a table ({error}). Give each column one value a row."
@@ -149,6 +156,12 @@ def _as_frame(data: Any) -> Any:
         "The data must be a pandas or Polars DataFrame, an Arrow table or a dict of arrays, not a "
         f"{type(data).__name__}. Read a file with arcsurv.read_table; collect a lazy table first."
     )
+
+
+def _dict_column(values: Any) -> Any:
+    """Return an entry of a dict. Only a Series has row labels, and a scalar serves every row."""
+    is_foreign = isinstance(values, list | tuple) or hasattr(values, "null_count")
+    return as_series(values).array if is_foreign and hasattr(values, "__len__") else values
 
 
 def as_column(series: pd.Series, name: str) -> Column:
@@ -164,22 +177,45 @@ def as_column(series: pd.Series, name: str) -> Column:
         if dtype.kind == "f" and (narrow := _narrow_float(dtype)):
             values = widen(series.to_numpy(narrow, na_value=np.nan))
         elif dtype.kind == "f" or too_large or (not isinstance(dtype, np.dtype) and series.hasnans):
-            plain = isinstance(dtype, np.dtype)
-            values = series.to_numpy(float) if plain else series.to_numpy(float, na_value=np.nan)
+            return _floats(series, dtype.kind in "iu")
         else:
             values = series.to_numpy(bool if dtype.kind == "b" else np.int64)
         return _read_only(values)
     if dtype.kind == "m":
         return pd.TimedeltaIndex(series).to_numpy()
     if dtype.kind == "M" and not isinstance(dtype, pd.ArrowDtype):
-        return _in_utc(series)
+        return _dates(pd.DatetimeIndex(series))
     if isinstance(dtype, pd.StringDtype):
         return _with_plain_levels(pd.Categorical(series))
     return _from_objects(series.astype(object), name)
 
 
-def _in_utc(dates: pd.Series) -> np.ndarray:
-    return pd.to_datetime(dates, utc=True).dt.tz_localize(None).to_numpy()
+def as_identifiers(series: pd.Series, name: str) -> np.ndarray:
+    """Return a copy of the names of subjects or clusters, none of them by way of a float."""
+    if series.dtype.kind == "f":
+        exact = 2 ** (np.finfo(_narrow_float(series.dtype) or float).nmant + 1)
+        if (series.abs() > exact).any():
+            warn(
+                f"The identifiers in {name!r} are floats above {exact:,}, which have lost their "
+                "last digits, so different ones may have merged. Read them again as text, or as "
+                "whole numbers with pandas' dtype='Int64'."
+            )
+    return series.astype(object).to_numpy(copy=True)
+
+
+def _dates(dates: pd.DatetimeIndex) -> Column:
+    return dates.array if dates.tz else dates.to_numpy()
+
+
+def _floats(series: pd.Series, is_whole: bool) -> Column:
+    """Return numbers as floats. Whole ones that would merge can only be identifiers."""
+    is_plain = isinstance(series.dtype, np.dtype)
+    values = series.to_numpy(float) if is_plain else series.to_numpy(float, na_value=np.nan)
+    if is_whole and (long := np.abs(values) >= 2**53).any():
+        exact = series.astype(object)
+        if exact[long].nunique() > len(np.unique(values[long])):
+            return pd.Categorical(exact, pd.Index(sorted(exact.dropna().unique()), dtype=object))
+    return _read_only(values)
 
 
 def _read_only(values: np.ndarray) -> np.ndarray:
@@ -205,9 +241,12 @@ def _from_objects(series: pd.Series, name: str) -> Column:
         if present.all() and kind in ("integer", "boolean"):
             with suppress(OverflowError):
                 return series.to_numpy(np.int64 if kind == "integer" else bool)
-        return series.where(present, np.nan).to_numpy(float)
+        return _floats(series.where(present, np.nan), kind in ("integer", "decimal"))
     if kind in ("datetime", "datetime64", "date"):
-        return _in_utc(series)
+        try:
+            return _dates(zones.from_objects(series))
+        except ValueError as error:
+            raise ArcSurvError(f"Cannot read column {name!r}: {error}.") from None
     if kind in ("timedelta", "timedelta64"):
         return pd.to_timedelta(series).to_numpy()
     if kind.startswith("mixed") or kind == "complex":

@@ -1,13 +1,20 @@
 """Everything known about one fitted model, with what is worked out on first use."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from arcsurv.data.background import AllCauses, require_table
+from arcsurv.data.life_table import LifeTable
+from arcsurv.data.observations import RowOptions
+from arcsurv.data.rounding import rounded
 from arcsurv.data.sample import RowCounts, Sample
-from arcsurv.errors import ArcSurvError, advice
-from arcsurv.families import family_named
+from arcsurv.errors import ArcSurvError, advice, option
+from arcsurv.families import Family, family_named
+from arcsurv.families.spline import Spline
+from arcsurv.families.transformed import LINKS, TransformedFamily
 from arcsurv.fitting.estimation import maximum_likelihood
 from arcsurv.fitting.fit import Fit
 from arcsurv.fitting.model import Model
@@ -37,6 +44,22 @@ class Specification:
     sampling_weights: bool
     resist_leverage: bool
     zero_bound: float | None
+    #: The columns that id= and entry= named, by which new rows are read too.
+    id: str | None = None
+    entry: str | None = None
+    rounding: str | None = None
+    resolution: float = 1.0
+    #: Whether Surv()'s status was 1/2, and not 0/1. Earlier formats did not record it.
+    coded_one_two: bool | None = None
+    time_varying: str | None = None
+    #: A life table, or what to call the column of background hazards.
+    background: LifeTable | str | None = None
+
+    def row_options(self, per_row: dict[str, Any]) -> RowOptions:
+        """Return the options by which new rows are read as the training rows were."""
+        return RowOptions(
+            per_row, self.zero_bound, rounding=self.rounding, resolution=self.resolution
+        )
 
     @property
     def pseudo_likelihood(self) -> str | None:
@@ -59,6 +82,12 @@ def model_name(family: str, gross_errors: bool) -> str:
     return f"{family} + errors" if gross_errors else family
 
 
+def _with_hazard_coefficients(family: Family) -> Family:
+    """Return a Weibull, log-logistic or log-normal as the straight spline that it is."""
+    links = [link for link, (standard, _) in LINKS.items() if standard == family]
+    return Spline.of(0, links[0]) if links else family
+
+
 @dataclass
 class Analysis:
     """A fit in its setting. ``training`` is None for a model loaded from a file."""
@@ -73,13 +102,8 @@ class Analysis:
     nu_intervals: dict[float, tuple[float, float]] = field(default_factory=dict)
     #: What checks on the rows have found, as plain data that a saved model keeps.
     checks: dict[str, Any] = field(default_factory=dict)
-    #: What ``diagnostics.diagnosis`` finds, which a saved model keeps, and the fits behind it.
-    diagnosis: Any = None
-    investigation: Any = None
-    #: The other models that the diagnosis cannot rule out, without their rows.
-    plausible: "list[Analysis] | None" = None
-    #: What ``diagnostics.findings`` concludes from the fits and the checks.
-    findings: Any = None
+    #: The values of ``inference.cache.Cached`` functions, which alone read and write it.
+    cache: dict[str, object] = field(default_factory=dict, init=False, repr=False)
 
     def rows(self, purpose: str) -> TrainingData:
         """Return the training rows, or say that they are needed."""
@@ -99,6 +123,49 @@ class Analysis:
                 "Fit it to a sample, such as data.sample(frac=0.01).compute()."
             )
         return training.at_hand
+
+    def rounded_rows(self, rounding: str, resolution: float) -> TrainingData:
+        """Return the training rows, read as rounded in this way. Some rows may refuse it."""
+        training, spec = self.rows("Another rounding"), self.spec
+        zero_bound = spec.zero_bound if spec.row_counts.zero_bounded else None
+        read = partial(rounded, rounding=rounding, resolution=resolution, zero_bound=zero_bound)
+        samples = None if training.in_memory else training.samples.transformed(read)
+        return TrainingData.prepare(read(training.at_hand), training.bases, samples)
+
+    def with_rounding(self, rounding: str, resolution: float) -> "Analysis":
+        """Return the same model, fitted to the rows as rounded in this way."""
+        spec, training = self.spec, self.rounded_rows(rounding, resolution)
+        counts = spec.row_counts
+        if counts.zero_bounded:
+            counted = training.samples.map(lambda sample: sample.count(RowCounts()))
+            found = sum(counted, RowCounts())
+            still_bounded = counts.zero_bounded if rounding == "up" else 0
+            counts = replace(
+                counts,
+                zero_bounded=still_bounded,
+                exact=found.exact,
+                left_censored=found.left_censored,
+            )
+        spec = replace(spec, row_counts=counts, rounding=rounding, resolution=float(resolution))
+        other = Analysis(spec, self.design_spec, self.fit, training, self.progress)
+        model = self.fit.model
+        other.fit = other.fit_model(Model(model.distribution, training.bases, model.fixed))
+        return other
+
+    def for_predictions(self, net: bool = False, is_cure: bool = False) -> "Analysis":
+        """Return the analysis whose predictions include any background, unless they are net.
+
+        Its own ``design_spec`` gives rows no background. A cured fraction needs none either.
+        """
+        background = self.spec.background
+        if net and background is None:
+            raise ArcSurvError(
+                f"{option('net', True)} leaves out the background mortality, and this model has "
+                f"none. Fit it with {option('background')}."
+            )
+        if net or is_cure or background is None:
+            return self
+        return replace(self, design_spec=AllCauses.of(self.design_spec, require_table(background)))
 
     def require_true_likelihood(self, purpose: str) -> None:
         """Refuse a likelihood-ratio result that would not have its usual distribution."""
@@ -122,8 +189,10 @@ class Analysis:
 
     @property
     def usual_comparators(self) -> list[str]:
-        """The names of the fit's own family, its parent, the Lomax and the exponential."""
+        """The names of the fit's own family and of the rigid ones that a summary sets beside it."""
         own = self.fit.family.name
+        if isinstance(family := self.fit.family, TransformedFamily):
+            return list(dict.fromkeys([own, "weibull", family.standard.name]))
         return list(dict.fromkeys([own, self.parent_name, "lomax", "exponential"]))
 
     @property
@@ -144,7 +213,10 @@ class Analysis:
 
     def comparator(self, name: str, gross_errors: bool = False) -> Fit:
         """Return a family's fit to the same rows, with the same cure formula."""
-        family, own = family_named(name), self.fit
+        own = self.fit
+        family = own.family if name == own.family.name else family_named(name)
+        if not own.family.has_time_scale:
+            family = _with_hazard_coefficients(family)
         distribution = wrapped(family, self.spec.cure_formula is not None, gross_errors)
         if distribution == own.model.distribution:
             return own

@@ -10,6 +10,7 @@ import pandas as pd
 
 from arcsurv.arrays import FloatArray
 from arcsurv.data.sample import Sample
+from arcsurv.data.subjects import subjects_of
 from arcsurv.errors import ArcSurvError, warn
 from arcsurv.fitting.estimation import maximum_likelihood
 from arcsurv.fitting.fit import Fit
@@ -82,8 +83,12 @@ def bootstrap(analysis: Analysis, n: int, seed: Any, progress: bool | None) -> B
     if not isinstance(n, int | np.integer) or n < 2:
         raise ArcSurvError(f"The number of replicates must be a whole number from 2, not {n!r}.")
     sample, fit = analysis.sample("bootstrap()"), analysis.fit
-    clusters = None if sample.cluster is None else pd.factorize(sample.cluster)[0]
-    sample = replace(sample, cluster=clusters, table=Table({}, pd.RangeIndex(len(sample))))
+    sample = subjects_of(sample).sample
+    cluster, subject = (
+        None if each is None else pd.factorize(each)[0] for each in (sample.cluster, sample.subject)
+    )
+    unlabelled = Table({}, pd.RangeIndex(len(sample)))
+    sample = replace(sample, cluster=cluster, subject=subject, table=unlabelled)
     streams = generator_from(seed).spawn(n)
 
     with progress_bar("Bootstrap", progress, total=n) as bar:
@@ -129,7 +134,9 @@ def _replicates(
 def _resample(sample: Sample, stream: np.random.Generator) -> Sample:
     frequency = sample.filled(sample.frequency, 1)
     if sample.cluster is None:
-        frequency = 1.0 * stream.multinomial(round(frequency.sum()), frequency / frequency.sum())
+        subject = np.arange(len(sample)) if sample.subject is None else sample.subject
+        counts = frequency[np.unique(subject, return_index=True)[1]]
+        frequency = 1.0 * stream.multinomial(round(counts.sum()), counts / counts.sum())[subject]
     else:
         count = sample.cluster.max() + 1
         frequency = frequency * stream.multinomial(count, np.full(count, 1 / count))[sample.cluster]
@@ -140,7 +147,9 @@ def _refit(sample: Sample, original: Fit) -> dict[str, FloatArray] | str:
     """Return a resample's coefficients, or why it has none."""
     model = original.model
     try:
-        data = TrainingData.prepare(sample, {name: b.names for name, b in model.bases.items()})
+        data = TrainingData.prepare(
+            sample, {name: b.names for name, b in model.design_bases.items()}
+        )
     except ArcSurvError:
         return "had no events"
     start = data.bases["scale"].working(model.bases["scale"].matrix @ original.coordinates["scale"])

@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from arcsurv.arrays import FloatArray
 from arcsurv.data.sample import Sample
+from arcsurv.data.subjects import cluster_products, sums_by
 from arcsurv.errors import ArcSurvError
 from arcsurv.fitting.fit import Fit
 from arcsurv.fitting.training import TrainingData
@@ -25,12 +27,15 @@ def with_covariance(fit: Fit, training: TrainingData, cov_type: str) -> Fit:
         weight, subjects = np.sum(training.samples.map(_sampling_totals), axis=0)
         return replace(fit, covariance=fit.covariance * weight / subjects)
     # The sandwich is the cross-product of the influences, in which the weights' scale cancels.
+    if training.in_memory and training.at_hand.subject is not None:
+        # The parts of a sample in memory may divide a subject's rows.
+        return replace(fit, covariance=_influence_products(fit, training.at_hand))
     if training.at_hand.cluster is None:
         products = training.samples.map(partial(_influence_products, fit))
         return replace(fit, covariance=np.sum(products, axis=0))
-    sums = pd.concat(training.samples.map(partial(_cluster_sums, fit)))
-    influences = sums.groupby(level=0, sort=False).sum().to_numpy() @ fit.covariance
-    return replace(fit, covariance=influences.T @ influences)
+    clusters, sums = zip(*training.samples.map(partial(_cluster_sums, fit)), strict=True)
+    influences = fit.covariance @ sums_by(np.concatenate(clusters), np.hstack(sums))
+    return replace(fit, covariance=influences @ influences.T)
 
 
 def count_clusters(training: TrainingData) -> int | None:
@@ -43,7 +48,8 @@ def count_clusters(training: TrainingData) -> int | None:
             f"The partitions hold {sums:,} pieces of clusters, past the limit of "
             f"{MOST_CLUSTER_SUMS:,}. Sort the data by cluster, or use coarser clusters."
         )
-    count = len(pd.unique(np.concatenate(training.samples.map(lambda s: pd.unique(s.cluster)))))
+    pieces = training.samples.map(lambda sample: pd.unique(sample.cluster).astype(object))
+    count = len(pd.unique(np.concatenate(pieces)))
     if count < 2:
         raise ArcSurvError(
             "All the rows are in one cluster, so no standard error can be estimated. Check the "
@@ -53,16 +59,15 @@ def count_clusters(training: TrainingData) -> int | None:
 
 
 def _sampling_totals(sample: Sample) -> tuple[float, float]:
+    sample = sample.first_rows()
     subjects = sample.filled(sample.frequency, 1)
     return float(subjects @ sample.filled(sample.sampling, 1)), float(subjects.sum())
 
 
 def _influence_products(fit: Fit, sample: Sample) -> FloatArray:
-    influences = fit.covariance @ fit.scores(sample)
-    # A row of frequency f is f independent subjects, each with 1/f of its score.
-    return (influences / sample.filled(sample.frequency, 1)) @ influences.T
+    return cluster_products(sample, fit.covariance @ fit.scores(sample))
 
 
-def _cluster_sums(fit: Fit, sample: Sample) -> pd.DataFrame:
-    scores = pd.DataFrame(fit.scores(sample).T, pd.Index(sample.cluster, dtype=object))
-    return scores.groupby(level=0, sort=False).sum()
+def _cluster_sums(fit: Fit, sample: Sample) -> tuple[Any, FloatArray]:
+    # As objects, identifiers that two partitions store differently do not meet as floats.
+    return pd.unique(sample.cluster).astype(object), sums_by(sample.cluster, fit.scores(sample))

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,8 @@ from scipy import linalg, special
 
 from arcsurv.arrays import FloatArray
 from arcsurv.errors import ArcSurvError, listed, warn
+from arcsurv.families.spline import TIME_VARYING
+from arcsurv.fitting.basis import Basis
 from arcsurv.fitting.estimation import maximum_likelihood
 from arcsurv.fitting.likelihood import Constraint
 from arcsurv.inference.analysis import Analysis
@@ -115,60 +117,95 @@ def anova(analysis: Analysis, sequential: bool) -> pd.DataFrame:
 def _with_coefficients(analysis: Analysis) -> list[str]:
     """Return the parameters whose coefficients the table shows as they are."""
     model = analysis.fit.interior
-    return [name for name in model.bases if model.parameters[name].ratio]
+    return [name for name in model.bases if model.parameters[name].is_shown_linked]
 
 
 def _labelled(parameter: str, name: str) -> str:
     return name if parameter == "scale" else f"{parameter}: {name}"
 
 
+class _Terms(NamedTuple):
+    """Terms to test together, and their coefficients as functions of a run of coordinates."""
+
+    #: Each term's label, with its factors.
+    factors: dict[str, frozenset[str]]
+    #: Each coefficient's term.
+    owners: list[int]
+    bases: list[Basis]
+    #: The parameter whose coordinates end the run.
+    last: str
+
+    @classmethod
+    def of(cls, analysis: Analysis, name: str) -> "_Terms":
+        """A term's change with time is as an interaction with time, which contains the term."""
+        model, factors, owners = analysis.fit.interior, dict[str, frozenset[str]](), []
+        varying = [each for each, design in model.designs.items() if design == TIME_VARYING]
+        names = list(model.places)
+        run = names[: names.index(varying[-1]) + 1] if varying and name == "scale" else [name]
+        for each in run:
+            if each != name and each not in varying:
+                owners += [-1] * len(model.basis(each).names)
+                continue
+            design = analysis.design_spec.designs[model.designs[each]]
+            for term in design.terms:
+                label = _labelled(name if each == name else "time-varying", term.label)
+                own = [design.factors[place].expression.text for place in term.factors]
+                factors[label] = frozenset(own if each == name else [*own, ""])
+                owners += [list(factors).index(label)] * len(term.names)
+        return cls(factors, owners, [model.basis(each) for each in run], run[-1])
+
+    def joined(self, part: str) -> FloatArray:
+        return linalg.block_diag(*(getattr(each, part) for each in self.bases))
+
+
 def _term_tests(analysis: Analysis, name: str, sequential: bool) -> dict[str, tuple[Any, ...]]:
-    fit, terms = analysis.fit, analysis.design_spec.designs[name].terms
-    basis, by_wald = fit.model.bases[name], bool(analysis.spec.pseudo_likelihood)
-    owners = np.repeat(np.arange(len(terms)), [len(term.names) for term in terms])
+    fit, terms = analysis.fit, _Terms.of(analysis, name)
+    matrix, redundant, unbounded = map(terms.joined, ("matrix", "redundant", "unbounded"))
+    by_wald = bool(analysis.spec.pseudo_likelihood)
 
     def constraints(places: frozenset[int]) -> FloatArray:
         """Return what the model loses with these terms: not what other columns could replace."""
-        own = np.isin(owners, list(places))
-        ties = basis.redundant[own][:, basis.redundant[own].any(axis=0)]
+        own = np.isin(terms.owners, list(places))
+        ties = redundant[own][:, redundant[own].any(axis=0)]
         if not ties.size:
-            return basis.matrix[own]
+            return matrix[own]
         lost = linalg.null_space((ties / np.linalg.norm(ties, axis=0)).T, rcond=1e-9)
-        return lost.T @ basis.matrix[own]
+        return lost.T @ matrix[own]
 
     @cache
     def deviance(places: frozenset[int]) -> float:
         """Return the statistic for leaving out these terms together."""
         if not len(rows := constraints(places)):
             return 0.0
+        held = Constraint(terms.last, rows, np.zeros(len(rows)))
         if by_wald:
             # A coefficient with no finite estimate has no Wald statistic.
-            if basis.unbounded[np.isin(owners, list(places))].any():
+            if unbounded[np.isin(terms.owners, list(places))].any():
                 return np.nan
-            return _wald_statistic(analysis, _in_theta(analysis, name, rows), np.zeros(len(rows)))
-        held = Constraint(name, rows, np.zeros(len(rows)))
+            in_theta = rows @ np.eye(len(fit.theta))[held.place(fit.interior)]
+            return _wald_statistic(analysis, in_theta, held.values)
         without = maximum_likelihood(fit.model, analysis.rows("anova()"), fit.coordinates, held)
         return 2 * (fit.llf - without.llf) if is_comparable(fit, without) else np.nan
 
     tests = {}
-    for place, term in enumerate(terms):
-        if term.factors:
+    for place, (label, factors) in enumerate(terms.factors.items()):
+        if factors:
             absent = frozenset(
                 other
-                for other, each in enumerate(terms)
-                if (other > place if sequential else each.factors > term.factors)
+                for other, each in enumerate(terms.factors.values())
+                if (other > place if sequential else each > factors)
             )
             statistic = deviance(absent | {place}) - deviance(absent)
             df = len(constraints(absent | {place})) - len(constraints(absent))
             test = _chi_squared(statistic if df else 0.0, df, "")
             method = _WITHHELD if np.isnan(test.statistic) else "likelihood ratio"
             method = "Wald (pseudo-likelihood)" if by_wald else method
-            tests[_labelled(name, term.label)] = test.df, test.statistic, test.pvalue, method
+            tests[label] = test.df, test.statistic, test.pvalue, method
     return tests
 
 
 def wald_test(analysis: Analysis, hypothesis: Any) -> HypothesisTest:
-    """Test linear constraints on the coefficients. A matrix is for those of log τ alone."""
+    """Test linear constraints on the coefficients. A matrix is for the main ones alone."""
     analysis.require_standard_errors("A Wald test")
     fit, names, terms = analysis.fit, [], {}
     regressed = _with_coefficients(analysis)

@@ -5,8 +5,9 @@ import pandas as pd
 
 from arcsurv.arrays import FloatArray
 from arcsurv.data.sample import Sample
-from arcsurv.errors import ArcSurvError
+from arcsurv.errors import ArcSurvError, option
 from arcsurv.families import Family
+from arcsurv.families.transformed import TransformedFamily
 from arcsurv.fitting.model import Model
 from arcsurv.inference.analysis import Analysis
 
@@ -15,14 +16,7 @@ _PURPOSE = "The likelihood-ratio test"
 
 def require_nested(larger: Analysis, smaller: Analysis) -> None:
     """Refuse two fits whose likelihoods cannot be compared by a ratio."""
-    trainings = [analysis.rows(_PURPOSE) for analysis in (larger, smaller)]
-    marks = [np.sum(each.samples.map(_fingerprint), axis=0) for each in trainings]
-    if not np.allclose(marks[0], marks[1], rtol=1e-11, atol=0):
-        sizes = " and ".join(f"{s.spec.row_counts.used:,}" for s in (larger, smaller))
-        raise ArcSurvError(
-            f"The two models were fitted to different rows, times or weights ({sizes} rows). Drop "
-            "the rows with a missing value in either model, and fit both to what remains."
-        )
+    require_same_rows(larger, smaller, _PURPOSE)
     large, small = larger.fit, smaller.fit
     if large.parameter_count <= small.parameter_count:
         raise ArcSurvError(
@@ -38,14 +32,41 @@ def require_nested(larger: Analysis, smaller: Analysis) -> None:
         )
 
 
+def require_same_rows(one: Analysis, other: Analysis, purpose: str) -> None:
+    """Refuse two fits whose likelihoods are of different data."""
+    trainings = [analysis.rows(purpose) for analysis in (one, other)]
+    marks = [np.sum(each.samples.map(_fingerprint), axis=0) for each in trainings]
+    if not np.allclose(marks[0][:-1], marks[1][:-1], rtol=1e-11, atol=0):
+        if len({(each.spec.rounding, each.spec.resolution) for each in (one, other)}) > 1:
+            raise ArcSurvError(
+                f"The two models read the times differently. Fit both with the same "
+                f"{option('rounding')} and {option('resolution')}."
+            )
+        sizes = " and ".join(f"{s.spec.row_counts.used:,}" for s in (one, other))
+        raise ArcSurvError(
+            f"The two models were fitted to different rows, times or weights ({sizes} rows). Drop "
+            "the rows with a missing value in either model, and fit both to what remains."
+        )
+    if not np.isclose(marks[0][-1], marks[1][-1], rtol=1e-6, atol=0):
+        raise ArcSurvError(
+            "The two models allow for different background mortality, so their likelihoods do not "
+            f"compare. Fit both with the same {option('background')}."
+        )
+
+
 def _fingerprint(sample: Sample) -> FloatArray:
     """Return sums that differ between data sets, but not with the order of the rows."""
     bounds = np.nan_to_num([sample.lower, sample.upper, *sample.window()], posinf=0)
-    return np.sqrt(bounds) @ sample.filled(sample.weight, 1)
+    rates = sample.background.hazard(sample.lower) if sample.background else 0 * sample.lower
+    return np.sqrt([*bounds, rates]) @ sample.filled(sample.weight, 1)
 
 
 def _distribution_contains(large: Model, small: Model) -> bool:
     if not small.reduced.wrappers <= large.reduced.wrappers:
+        return False
+    if isinstance(large.family, TransformedFamily):
+        return _transformed_contains(large, large.family, small)
+    if not small.family.has_time_scale:
         return False
     # A family without ν is as one with ν fixed at infinity.
     nu, own_nu = (None if "nu" in m.places else m.fixed.get("nu", np.inf) for m in (small, large))
@@ -69,7 +90,21 @@ def _distribution_contains(large: Model, small: Model) -> bool:
     )
 
 
+def _transformed_contains(large: Model, family: TransformedFamily, small: Model) -> bool:
+    shape = large.fixed.get("shape")
+    if not small.family.has_time_scale:
+        return family.contains(small.family) and shape in (None, small.fixed.get("shape"))
+    # With a shape for each group, common time ratios are not common hazard ratios.
+    cases = (Model(each.source, {}, {}) for each in family.special_cases)
+    plain = Model(small.family, {}, small.fixed)
+    is_case = any(_distribution_contains(each, plain) for each in cases)
+    return is_case and not shape and "shape" not in small.bases
+
+
 def _design_contains(larger: Analysis, smaller: Analysis) -> bool:
+    directions = {each.fit.family.direction for each in (larger, smaller)}
+    if len(directions) > 1 and smaller.design_spec.offsets.terms:
+        return False
     if not (larger.rows(_PURPOSE).in_memory and smaller.rows(_PURPOSE).in_memory):
         big, little = larger.design_spec, smaller.design_spec
         same_offsets = big.offsets.names == little.offsets.names
@@ -83,14 +118,20 @@ def _design_contains(larger: Analysis, smaller: Analysis) -> bool:
         one, other = _in_common_order(one, other, shared)
     offset = other.filled(other.covariates.offset, 0) - one.filled(one.covariates.offset, 0)
     designs = [
-        {name: m.bases[name].matrix.T @ rows.covariates.designs[name] for name in m.bases}
+        {
+            name: m.design_bases[name].matrix.T @ rows.covariates.designs[name]
+            for name in m.design_bases
+        }
         for m, rows in ((larger.fit.model, one), (smaller.fit.model, other))
     ]
     designs[1]["scale"] = np.vstack([designs[1]["scale"], offset])
     ones = np.ones((1, len(one)))
-    return all(
-        _spans(*(each.get(name, ones) for each in designs)) for name in smaller.fit.model.places
-    )
+    names = {
+        each.design or name
+        for name, each in smaller.fit.model.parameters.items()
+        if name in smaller.fit.model.places
+    }
+    return all(_spans(*(each.get(name, ones) for each in designs)) for name in names)
 
 
 def _in_common_order(one: Sample, other: Sample, columns: list[str]) -> tuple[Sample, Sample]:

@@ -13,18 +13,20 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import chain, pairwise
 from operator import add, itemgetter
 from typing import Any, NamedTuple
+from warnings import catch_warnings, filterwarnings
 
 import dask
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
+from arcsurv.data.identity import Recurrence, split_warning
 from arcsurv.data.observations import RowOptions, complete_rows, observe
-from arcsurv.data.recipe import Recipe, require_rows, warn_of_dropped_rows
-from arcsurv.data.sample import RowCounts, Sample
-from arcsurv.errors import ON_COMMAND_LINE, ArcSurvError, advice
+from arcsurv.data.recipe import Recipe, allowing_recurrence, require_rows, warn_of_dropped_rows
+from arcsurv.data.sample import RowCounts
+from arcsurv.errors import ON_COMMAND_LINE, ArcSurvError, advice, warn
 from arcsurv.fitting.training import TrainingData
 from arcsurv.formula.defining_rows import defining_rows
-from arcsurv.formula.design_spec import Covariates
 from arcsurv.formula.model_formula import ModelFormula
 from arcsurv.formula.table import Source, as_column, no_such_column
 from arcsurv.parallel import Part, Parts, Result, one_blas_thread
@@ -33,6 +35,8 @@ from arcsurv.prediction.predictor import Maker, Predictor
 #: About this many rows, drawn at random, come to the client to settle the formula.
 SAMPLE_ROWS = 100_000
 _FAN_IN = 16
+# Up to this many subjects that lie in several partitions are moved to one of their own.
+_MOST_MOVED = 20_000
 
 
 @dataclass(frozen=True)
@@ -140,6 +144,9 @@ class _Draw(NamedTuple):
     random: pd.DataFrame
     defining: pd.DataFrame
     row_counts: RowCounts
+    recurrence: Recurrence
+    #: The warning, if some partition seems to hold split follow-up without identifiers.
+    split: str | None
 
 
 def read_partitions(
@@ -150,7 +157,10 @@ def read_partitions(
         if not isinstance(given, str):
             raise ArcSurvError(f"With a Dask DataFrame, {argument}= must be a column's name.")
     formula.require_safe("on a Dask DataFrame, whose partitions are evaluated apart")
-    frames = partitions_of(data, [*formula.columns, *options.columns])
+    data = _only(data, [*formula.columns, *options.columns])
+    if column := options.column("id"):
+        data = with_whole_subjects(data, column)
+    frames: Partitions[pd.DataFrame] = Partitions(data.to_delayed())
 
     if any(data.dtypes[key].kind in "OU" for key in data if str(key) in formula.date_columns):
         formula = formula.with_date_orders(frames.map(partial(_date_orders, formula)))
@@ -159,9 +169,12 @@ def read_partitions(
     share = SAMPLE_ROWS / max(sum(sizes), SAMPLE_ROWS)
     draw = frames.folded(partial(_draw, formula, options, share), partial(_merge, formula))
     require_rows(draw.row_counts)
+    options = allowing_recurrence(draw.recurrence, formula, options)
+    if draw.split:
+        warn(f"{draw.split} (Rows are counted in one partition.)")
 
     recipe, sample, _ = Recipe.learn(
-        Source(_together(draw.random, draw.defining)), formula, options
+        Source(_together(draw.random, draw.defining)), formula, options, is_whole=False
     )
     pieces = frames.transformed(recipe.apply)
     # Only now can the discounted rows be counted.
@@ -173,6 +186,29 @@ def read_partitions(
         TrainingData.prepare(at_hand, recipe.design_spec.names, pieces.transformed(itemgetter(0))),
         row_counts,
     )
+
+
+def with_whole_subjects(data: Any, column: str) -> Any:
+    """Return the DataFrame with all the rows of each subject in one partition."""
+    if data.npartitions == 1:
+        return data
+    key = next(each for each in data.columns if str(each) == column)
+    partitions = data[key].map_partitions(pd.Series.drop_duplicates).value_counts()
+    divided = partitions[partitions > 1].head(_MOST_MOVED + 1, npartitions=-1, compute=False)
+    with catch_warnings():
+        filterwarnings("ignore", "Insufficient elements for `head`")
+        divided = divided.compute().index
+    if len(divided) > _MOST_MOVED:
+        remedy = advice(f"Call .shuffle({key!r}).persist() first", "Write the files sorted by it")
+        warn(
+            f"The rows of each {column!r} are scattered over the partitions, and must be brought "
+            f"together in every pass, which is slow. {remedy}."
+        )
+        return data.shuffle(key)
+    if not len(divided):
+        return data
+    moved = data[key].isin(divided.tolist())
+    return dd.concat([data[~moved], data[moved].repartition(npartitions=1)])
 
 
 def partitions_of(data: Any, names: list[str]) -> Partitions[pd.DataFrame]:
@@ -202,17 +238,23 @@ def _survey(formula: ModelFormula, options: RowOptions, frame: pd.DataFrame) -> 
 def _draw(formula: ModelFormula, options: RowOptions, share: float, frame: pd.DataFrame) -> _Draw:
     seen = observe(Source(frame), formula, options)
     usable = np.flatnonzero(seen.kept)
-    drawn = np.random.default_rng(len(frame)).uniform(size=len(usable)) < share
+    bare = seen.sample(formula.covariate_columns, options)
+    chances = np.random.default_rng(len(frame)).uniform(size=len(usable))
+    # A subject is drawn whole, or its later rows would pass for first ones.
+    drawn = (chances if bare.subject is None else chances[pd.factorize(bare.subject)[0]]) < share
     others = defining_rows(formula, seen.table) & ~drawn
-    bare = Sample(Covariates({"scale": np.empty((0, len(usable)))}), seen.table, **seen.parts)
-    return _Draw(frame.take(usable[drawn]), frame.take(usable[others]), bare.count(seen.row_counts))
+    rows = frame.take(usable[drawn]), frame.take(usable[others])
+    split = split_warning(bare.take(slice(SAMPLE_ROWS)))
+    return _Draw(*rows, bare.count(seen.row_counts), Recurrence.of(bare), split)
 
 
 def _merge(formula: ModelFormula, *draws: _Draw) -> _Draw:
-    random, candidates, counts = zip(*draws, strict=True)
+    random, candidates, counts, recurrences, splits = zip(*draws, strict=True)
     pooled = _together(*candidates)
     chosen = defining_rows(formula, Source(pooled).table(formula.columns))
-    return _Draw(_together(*random), pooled[chosen], reduce(add, counts))
+    recurrence = Recurrence(*(reduce(add, each) for each in zip(*recurrences, strict=True)))
+    split = next(filter(None, splits), None)
+    return _Draw(_together(*random), pooled[chosen], reduce(add, counts), recurrence, split)
 
 
 def _together(*frames: pd.DataFrame) -> pd.DataFrame:

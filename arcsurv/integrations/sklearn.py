@@ -1,13 +1,12 @@
 """A scikit-learn estimator, scored by held-out log-likelihood."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from arcsurv.arrays import FloatArray
-from arcsurv.data.observations import RowOptions
 from arcsurv.data.recipe import Recipe
 from arcsurv.errors import ArcSurvError, counted, import_extra, listed, warn
 from arcsurv.formula.design_spec import DesignSpec
@@ -37,6 +36,7 @@ _FORMS_OF_Y = (
 class _Model(ArcSurvReg):
     # One-hot columns always have one too many. The summary still names those left out.
     _expected_warnings = ("Constant or collinear",)
+    _gives_limits = False
 
 
 class ArcSurvRegressor(RegressorMixin, BaseEstimator):
@@ -49,8 +49,10 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         array are called ``x0``, ``x1`` and so on. Left out, it is every column.
     family, nu, shape, shape_formula, cure_formula, gross_errors
         As in ``ArcSurvReg``.
-    zero_bound
-        Events at time 0 are taken to have happened by this time.
+    rounding, resolution, zero_bound
+        As in ``ArcSurvReg.fit``. With rounding, an event scores the log chance of its interval.
+    knots, link, time_varying, time_varying_knots
+        Likewise, for the spline.
 
     Attributes
     ----------
@@ -78,6 +80,12 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         shape_formula: str | None = None,
         cure_formula: str | None = None,
         gross_errors: bool = False,
+        rounding: Literal["down", "up", "nearest"] | None = None,
+        resolution: float = 1,
+        knots: Any = None,
+        link: str = "hazard",
+        time_varying: str | None = None,
+        time_varying_knots: Any = None,
         zero_bound: float | None = None,
     ) -> None:
         self.formula = formula
@@ -87,6 +95,12 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         self.shape_formula = shape_formula
         self.cure_formula = cure_formula
         self.gross_errors = gross_errors
+        self.rounding = rounding
+        self.resolution = resolution
+        self.knots = knots
+        self.link = link
+        self.time_varying = time_varying
+        self.time_varying_knots = time_varying_knots
         self.zero_bound = zero_bound
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -94,7 +108,8 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         if "_formula" in state and not isinstance(shape := state["_formula"][1], dict):
             text, _, columns = state["_formula"]
             state = state | {"_formula": (text, {"shape": shape} if shape else {}, columns)}
-        super().__setstate__({"cure_formula": None, "gross_errors": False} | state)
+        # An earlier release's estimator lacks the parameters that have come since.
+        super().__setstate__(vars(ArcSurvRegressor()) | state)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -136,6 +151,10 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
             shape_formula=self.shape_formula,
             cure_formula=self.cure_formula,
             gross_errors=self.gross_errors,
+            knots=self.knots,
+            link=self.link,
+            time_varying=self.time_varying,
+            time_varying_knots=self.time_varying_knots,
         )
         try:
             formula = ModelFormula.read(
@@ -151,7 +170,8 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         if weight:
             whole = (data[weight] % 1 == 0).all()
             weights["freq_weights" if whole else "sampling_weights"] = weight
-        self.results_ = model.fit(data, zero_bound=self.zero_bound, progress=False, **weights)
+        recording = {name: getattr(self, name) for name in ("rounding", "resolution", "zero_bound")}
+        self.results_ = model.fit(data, progress=False, **recording, **weights)
         self._formula = text, model._other_formulas, [*formula.columns]
         return self
 
@@ -175,7 +195,7 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         formula = ModelFormula.read(*self._formula)
         _refuse_missing(features, analysis.design_spec)
         per_row = {"freq_weights": weight} if weight else {}
-        options = RowOptions(per_row, analysis.spec.zero_bound)
+        options = analysis.spec.row_options(per_row)
         formula = formula.with_date_orders([analysis.design_spec.date_orders])
         recipe = Recipe(formula, options, analysis.design_spec, None, analysis.spec.in_days)
         sample, row_counts = recipe.apply(data)

@@ -16,7 +16,18 @@ _CAUSES = {
 
 def upgraded(version: int, model: dict[str, Any]) -> dict[str, Any]:
     """Return a saved model of any version in the present format."""
-    return _from_version_1(model) if version == 1 else model
+    for step in (_from_version_1, _from_version_2)[version - 1 :]:
+        model = step(model)
+    return model
+
+
+def _from_version_2(model: dict[str, Any]) -> dict[str, Any]:
+    unrecorded = dict.fromkeys(("id", "entry", "rounding", "coded_one_two", "time_varying"))
+    return model | {
+        "description": model["description"] | unrecorded | {"resolution": 1.0},
+        "background": None,
+        "rows": model["rows"] | {"later_rows": 0, "recurrences": 0},
+    }
 
 
 def _from_version_1(model: dict[str, Any]) -> dict[str, Any]:
@@ -40,7 +51,6 @@ def _from_version_1(model: dict[str, Any]) -> dict[str, Any]:
         "checks": {"beyond the parent": suspects["too_long"] + suspects["too_short"]}
         if suspects
         else {},
-        "plausible": None,
         "diagnosis": None,
     }
 

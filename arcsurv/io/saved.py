@@ -3,14 +3,15 @@
 import hashlib
 import json
 import os
+from collections.abc import Callable
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 from arcsurv import __version__
+from arcsurv.data.background import Background
+from arcsurv.data.identity import identified
 from arcsurv.data.sample import Sample
-from arcsurv.diagnostics.extrapolation import follow_up, plausible_models
-from arcsurv.diagnostics.findings import findings
 from arcsurv.diagnostics.medians import median_ratios
 from arcsurv.diagnostics.standard import standard_fit
 from arcsurv.diagnostics.steps import steps
@@ -23,16 +24,36 @@ from arcsurv.inference.parameters import parameter_table
 from arcsurv.io import schema, strict_json
 from arcsurv.io.atomic import write_atomically
 from arcsurv.io.migrations import upgraded
+from arcsurv.prediction.hazard_ratios import reference_row
+from arcsurv.selection.extrapolation import follow_up
+from arcsurv.selection.findings import findings
 
-FORMAT, VERSION = "arcsurv-model", 2
+FORMAT, VERSION = "arcsurv-model", 3
 LARGEST_FILE = 256 * 2**20
 
 
 def save(analysis: Analysis, path: str | os.PathLike[str]) -> None:
     """Write a model, with all that its summary needs."""
+    write(encoded(analysis), path)
+
+
+def encoded(analysis: Analysis) -> dict[str, Any]:
+    """Return a model as the data of a file, refusing one that would not be safe to load."""
     _require_safe(analysis)
     _work_out_summary(analysis)
-    model = strict_json.plain(schema.encode(analysis))
+    return schema.encode(analysis)
+
+
+def decoded(version: int, model: dict[str, Any]) -> Analysis:
+    """Return the model that a file of some version holds."""
+    analysis = schema.decode(upgraded(version, model))
+    _require_safe(analysis)
+    return analysis
+
+
+def write(model: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    """Write encoded results, with the format's version and their checksum."""
+    model = strict_json.plain(model)
     envelope = {"format": FORMAT, "version": VERSION, "written_by": f"arcsurv {__version__}"}
     text = strict_json.dumps({**envelope, "sha256": _checksum(model), "model": model}) + "\n"
     if len(text) > LARGEST_FILE:
@@ -43,15 +64,16 @@ def save(analysis: Analysis, path: str | os.PathLike[str]) -> None:
     write_atomically(path, text)
 
 
-def load(path: str | os.PathLike[str]) -> Analysis:
+def load(
+    path: str | os.PathLike[str], decode: Callable[[int, dict[str, Any]], Any] = decoded
+) -> Any:
     """Read a model, or name what is wrong with the file."""
     saved = _read_json(path)
     if not isinstance(saved, dict) or saved.get("format") != FORMAT:
         raise ArcSurvError(f"'{path}' is not an arcsurv model. {_give_a_model()}")
-    _require_known(saved.get("version"), f"'{path}'")
+    require_known(saved.get("version"), f"'{path}'")
     try:
-        analysis = schema.decode(upgraded(saved["version"], saved["model"]))
-        _require_safe(analysis)
+        analysis = decode(saved["version"], saved["model"])
         if saved["sha256"] != _checksum(saved["model"]):
             raise ValueError("its contents have changed since it was saved")
     except (
@@ -104,7 +126,7 @@ def _damaged(path: str | os.PathLike[str], cause: str) -> ArcSurvError:
     )
 
 
-def _require_known(version: Any, what: str) -> None:
+def require_known(version: Any, what: str) -> None:
     if type(version) is not int or version < 1:
         raise ArcSurvError(f"{what} is damaged: its format version is {version!r}. Save it again.")
     if version > VERSION:
@@ -123,8 +145,6 @@ def _checksum(model: Any) -> str:
 def _require_safe(analysis: Analysis) -> None:
     for factor in analysis.design_spec.factors:
         factor.expression.require_safe("in a saved model")
-    for other in analysis.plausible or ():
-        _require_safe(other)
 
 
 def _work_out_summary(analysis: Analysis) -> None:
@@ -133,9 +153,9 @@ def _work_out_summary(analysis: Analysis) -> None:
         parameter_table(analysis)
         findings(analysis)
         follow_up(analysis)
-        plausible_models(analysis)
         standard_fit(analysis)
         median_ratios(analysis)
+        reference_row(analysis)
         for name in analysis.fit.model.bases.keys() & {"scale", "cure"}:
             steps(analysis, name)
         for name in analysis.usual_comparators:
@@ -151,13 +171,15 @@ def pickled(analysis: Analysis) -> tuple[int, dict[str, Any], dict[str, Any] | N
     rows = {each.name: getattr(sample, each.name) for each in fields(sample)}
     covariates = sample.covariates.designs | {"offset": sample.covariates.offset}
     rows |= {"covariates": covariates, "table": vars(sample.table)}
-    # The rows can name the outliers again, which the saved format does not.
-    return VERSION, schema.encode(replace(analysis, diagnosis=None, plausible=None)), rows
+    rows["background"] = sample.background and sample.background.traits
+    # The rows can name the outliers again, which the saved format does not. A copy has no
+    # diagnosis.
+    return VERSION, schema.encode(replace(analysis)), rows
 
 
 def unpickled(version: int, model: dict[str, Any], rows: dict[str, Any] | None) -> Analysis:
     """Return the analysis from what ``pickled`` gave."""
-    _require_known(version, "The pickle")
+    require_known(version, "The pickle")
     analysis = schema.decode(upgraded(version, model))
     if rows:
         parts: dict[str, Any] = {
@@ -167,5 +189,13 @@ def unpickled(version: int, model: dict[str, Any], rows: dict[str, Any] | None) 
             ),
             "table": Table(**rows["table"]),
         }
-        analysis.training = TrainingData.prepare(Sample(**rows | parts), analysis.fit.model.bases)
+        if traits := rows.get("background"):
+            table = analysis.spec.background
+            parts["background"] = Background(None if isinstance(table, str) else table, traits)
+        sample = Sample(**rows | parts)
+        if version < 3 and (sample := identified(sample)).subject is not None:
+            # Those releases counted each row of split follow-up as a subject.
+            row_counts = sample.count(analysis.spec.row_counts)
+            analysis.spec, analysis.checks = replace(analysis.spec, row_counts=row_counts), {}
+        analysis.training = TrainingData.prepare(sample, analysis.fit.model.design_bases)
     return analysis

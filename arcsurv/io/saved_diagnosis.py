@@ -6,14 +6,17 @@ from typing import Any
 from arcsurv.diagnostics.records import (
     CAUSES,
     Candidate,
+    Check,
     Contrast,
     Diagnosis,
     Estimate,
     Influence,
     ModelOptions,
+    Observed,
     Outliers,
 )
 from arcsurv.families import family_named
+from arcsurv.families.knots import checked_knots
 
 
 def encode_diagnosis(found: Diagnosis) -> dict[str, Any]:
@@ -24,7 +27,7 @@ def encode_diagnosis(found: Diagnosis) -> dict[str, Any]:
 def decode_diagnosis(saved: dict[str, Any]) -> Diagnosis:
     """Return the diagnosis. Malformed data raise KeyError, TypeError, ValueError or IndexError."""
     candidates = tuple(map(_candidate, saved["candidates"]))
-    places, outliers = range(len(candidates)), saved["outliers"]
+    places, outliers, check = range(len(candidates)), saved["outliers"], saved.get("check")
     return Diagnosis(
         candidates,
         places[saved["own_place"]],
@@ -52,11 +55,25 @@ def decode_diagnosis(saved: dict[str, Any]) -> Diagnosis:
         saved["sampled"] and int(saved["sampled"]),
         _number(saved["design_effect"]),
         saved["without_outliers"] and _candidate(saved["without_outliers"]),
+        # Format 2 lacks the rest, here and in a candidate and a contrast.
+        check and Check(_number(check["pvalue"]), _number(check["gap"]), _text(check["column"])),
+        None if saved.get("fits_data") is None else bool(saved["fits_data"]),
+        tuple(
+            Observed(str(each["group"]), float(each["time"]), float(each["survival"]))
+            for each in saved.get("observed", ())
+        ),
+        _text(saved.get("rounding")),
+        _number(saved.get("resolution")),
+        tuple(map(_contrast, saved.get("early_contrasts", ()))),
     )
 
 
 def _number(value: Any) -> float | None:
     return None if value is None else float(value)
+
+
+def _text(value: Any) -> str | None:
+    return None if value is None else str(value)
 
 
 def _candidate(saved: dict[str, Any]) -> Candidate:
@@ -69,6 +86,11 @@ def _candidate(saved: dict[str, Any]) -> Candidate:
             options["shape_formula"] and str(options["shape_formula"]),
             options["cure_formula"] and str(options["cure_formula"]),
             bool(options["gross_errors"]),
+            checked_knots(options.get("knots"), "knots"),
+            _text(options.get("link")),
+            _text(options.get("time_varying")),
+            checked_knots(options.get("time_varying_knots"), "time_varying_knots"),
+            tuple((str(old), str(new)) for old, new in options.get("changes", ())),
         ),
         tuple(CAUSES[CAUSES.index(each)] for each in saved["causes"]),
         saved["status"],
@@ -78,6 +100,7 @@ def _candidate(saved: dict[str, Any]) -> Candidate:
         saved["parameters"] and int(saved["parameters"]),
         _number(saved["criterion"]),
         _number(saved["cure_fraction"]),
+        _text(saved.get("formula")),
     )
 
 
@@ -95,4 +118,5 @@ def _contrast(saved: dict[str, Any]) -> Contrast:
         saved["cure"] and estimate(saved["cure"]),
         saved["against_own"],
         saved["against_parent"],
+        _number(saved.get("time")),
     )

@@ -1,4 +1,4 @@
-"""An Analysis as plain data and back: version 2 of the format in docs/saved-models.md.
+"""An Analysis as plain data and back: version 3 of the format in docs/saved-models.md.
 
 The keys are the format. They are spelt out here so that renaming a field cannot change it.
 """
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from arcsurv.arrays import FloatArray
+from arcsurv.data.life_table import LifeTable, from_state
 from arcsurv.data.sample import RowCounts
 from arcsurv.families import family_named
 from arcsurv.families.distribution import Distribution
@@ -20,17 +21,19 @@ from arcsurv.formula.expression import Expression
 from arcsurv.formula.factors import Factor
 from arcsurv.inference.analysis import Analysis, Specification
 from arcsurv.io.saved_diagnosis import decode_diagnosis, encode_diagnosis
+from arcsurv.selection.diagnosis import diagnosis
 from arcsurv.wrappers import WRAPPERS
 
 _DESCRIPTION = (
     *("formula", "shape_formula", "time_label", "in_days", "cov_type", "clusters"),
     *("freq_weights", "sampling_weights", "resist_leverage", "zero_bound"),
     *("cure_formula", "gross_errors"),
+    *("id", "entry", "rounding", "resolution", "coded_one_two", "time_varying"),
 )
 _ROW_COUNTS = (
     *("supplied", "missing", "zero_weight", "never_at_risk", "zero_bounded", "discounted"),
     *("delayed", "right_truncated", "exact", "right_censored", "left_censored"),
-    *("interval_censored", "missing_by_column"),
+    *("interval_censored", "missing_by_column", "later_rows", "recurrences"),
 )
 _BASIS = ("matrix", "constant", "redundant")
 # No transform within its limits learns more numbers than this.
@@ -43,20 +46,22 @@ def _pick(owner: Any, keys: tuple[str, ...]) -> dict[str, Any]:
 
 def encode(analysis: Analysis) -> dict[str, Any]:
     """Return all that an analysis holds apart from its rows."""
-    design_spec = analysis.design_spec
+    design_spec, background = analysis.design_spec, analysis.spec.background
     return {
         "description": _pick(analysis.spec, _DESCRIPTION),
+        "background": background._state() if isinstance(background, LifeTable) else background,
         "rows": _pick(analysis.spec.row_counts, _ROW_COUNTS),
         "designs": {name: _encode_design(each) for name, each in design_spec.designs.items()},
         "offsets": _encode_design(design_spec.offsets),
         **_pick(design_spec, ("text_columns", "unrepeatable", "duration_columns")),
-        "bases": {name: _pick(each, _BASIS) for name, each in analysis.fit.model.bases.items()},
+        "bases": {
+            name: _pick(each, _BASIS) for name, each in analysis.fit.model.design_bases.items()
+        },
         "fit": _encode_fit(analysis.fit),
         "comparators": {name: _encode_fit(fit) for name, fit in analysis.comparators.items()},
         "nu_intervals": [[alpha, *limits] for alpha, limits in analysis.nu_intervals.items()],
-        "plausible": analysis.plausible and [encode(each) for each in analysis.plausible],
         "checks": analysis.checks,
-        "diagnosis": analysis.diagnosis and encode_diagnosis(analysis.diagnosis),
+        "diagnosis": (found := diagnosis.known(analysis)) and encode_diagnosis(found),
     }
 
 
@@ -67,8 +72,10 @@ def decode(saved: dict[str, Any]) -> Analysis:
     design_spec = DesignSpec(designs, _decode_design(saved["offsets"]), *lists)
     row_counts = RowCounts(**{key: saved["rows"][key] for key in _ROW_COUNTS})
     described = {key: saved["description"][key] for key in _DESCRIPTION}
+    background = saved["background"]
+    described["background"] = from_state(background) if isinstance(background, dict) else background
     fit = _decode_fit(saved["fit"], saved["bases"], design_spec)
-    return Analysis(
+    analysis = Analysis(
         Specification(row_counts=row_counts, **described),
         design_spec,
         fit,
@@ -83,10 +90,11 @@ def decode(saved: dict[str, Any]) -> Analysis:
         nu_intervals={
             alpha: (float(low), float(high)) for alpha, low, high in saved["nu_intervals"]
         },
-        plausible=saved["plausible"] and [decode(each) for each in saved["plausible"]],
         checks=dict(saved["checks"]),
-        diagnosis=saved["diagnosis"] and decode_diagnosis(saved["diagnosis"]),
     )
+    if saved["diagnosis"]:
+        diagnosis.keep(analysis, decode_diagnosis(saved["diagnosis"]))
+    return analysis
 
 
 def _array(values: Any, *shape: int | None) -> FloatArray:
@@ -111,9 +119,10 @@ def _decode_basis(saved: dict[str, Any], names: list[str]) -> Basis:
 
 
 def _encode_fit(fit: Fit) -> dict[str, Any]:
-    bases = fit.model.bases
+    bases = fit.model.design_bases
     return {
         "family": fit.family.name,
+        "state": fit.family.state,
         "wrappers": [
             name for name, kind in WRAPPERS.items() if kind in fit.model.distribution.wrappers
         ],
@@ -133,7 +142,8 @@ def _decode_fit(saved: dict[str, Any], bases: dict[str, Any], design_spec: Desig
     fixed, boundary = (
         {k: float(v) for k, v in saved[key].items()} for key in ("fixed", "boundary")
     )
-    distribution: Distribution = family_named(saved["family"])
+    family, state = family_named(saved["family"]), saved.get("state")
+    distribution: Distribution = family.with_state(state) if state else family
     for name in saved["wrappers"]:
         distribution = WRAPPERS[name](distribution)
     model = Model(distribution, regressed, fixed)

@@ -3,28 +3,25 @@
 The sums are kept as logarithms, so that the hazard is defined where every survival underflows.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial, reduce
 from operator import add
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import Legendre
+from scipy import special
 
-from arcsurv.arrays import FloatArray
+from arcsurv.arrays import FloatArray, IntArray
 from arcsurv.fitting.fit import Fit
 from arcsurv.fitting.row_distributions import RowDistributions
 from arcsurv.formula.design_spec import Covariates
-from arcsurv.prediction import quantities
+from arcsurv.prediction import cure, quantities
 from arcsurv.prediction.delta import derivatives
+from arcsurv.prediction.quadrature import LOBATTO, gauss, integrate, stages
 
-_CELLS_AT_ONCE = 50_000
-# Gauss-Lobatto rule on (0, 1). It includes both ends, so no drop in survival falls outside it.
-_POLYNOMIAL = Legendre.basis(8)
-_NODES = (1 + np.r_[-1, _POLYNOMIAL.deriv().roots(), 1]) / 2
-_WEIGHTS = 1 / (72 * _POLYNOMIAL(2 * _NODES - 1) ** 2)
-_TOLERANCE = 1e-8
-_MOST_HALVINGS = 16
+_CELLS_AT_ONCE = 30_000
+# A panel's nodes for a standard error of about six digits, at its end and at times within it.
+_NODES_AT_ENDS, _NODES_WITHIN = 6, 12
 
 Curve = Callable[..., FloatArray]
 
@@ -54,27 +51,54 @@ class WeightedRows(NamedTuple):
     def density(self, times: FloatArray) -> LogSum:
         return self._sum(_log_density, times)
 
-    def restricted_mean(self, times: FloatArray) -> LogSum:
-        """Integrate the summed survival, which takes one grid of times for all the rows."""
-        log_scale = self.fit.distributions(self.covariates).log_scale
+    def cured(self, given: float) -> LogSum:
+        """Sum the chances of being cured and surviving to a time."""
+        return self._sum(_log_cured, np.array([given]))
 
-        def survival(times: FloatArray) -> FloatArray:
-            return np.exp(self._sum(_log_survival, times, with_gradient=False).value)
+    def area(self, times: FloatArray, given: float = 0.0, rate: float = 0.0) -> LogSum:
+        """Integrate the summed survival from ``given``, on one grid of times for all the rows."""
+        ends = stages(times, given)
+        fit, fitted = self.fit, self.fit.distributions(self.covariates)
+        with np.errstate(all="ignore"):
+            # Heights are relative to the first, which may itself underflow.
+            log_unit = fitted.log_sf(np.log(given)).max()
 
-        nodes, weights = _integration_rule(survival, times, log_scale.min())
-        curve = self.survival(nodes)
-        heights = np.exp(curve.value)
-        area = heights @ weights
-        gradient = (curve.gradient * heights) @ weights / np.where(area > 0, area, 1)
-        with np.errstate(divide="ignore"):
-            return LogSum(np.log(area), gradient)
+            def survival(rows: RowDistributions, nodes: FloatArray) -> FloatArray:
+                log_sf = rows.log_sf(np.log(nodes.reshape(1, -1)))
+                log_sf = log_sf - log_unit if given else log_sf
+                return np.broadcast_to(np.exp(log_sf), (len(rows.log_scale), nodes.size))
 
-    def _sum(self, curve: Curve, times: FloatArray, with_gradient: bool = True) -> LogSum:
-        stride, function = max(1, _CELLS_AT_ONCE // len(times)), partial(curve, times=times[None])
-        chunks = (slice(start, start + stride) for start in range(0, len(self.weights), stride))
-        return reduce(LogSum.plus, (self._chunk(function, rows, with_gradient) for rows in chunks))
+            def heights(_: IntArray, nodes: FloatArray) -> FloatArray:
+                total = sum(
+                    self.weights[rows] @ survival(fitted.take((rows, None)), nodes)
+                    for rows in self._chunks(nodes.size)
+                )
+                return np.reshape(total, nodes.shape) * np.exp(-rate * nodes)
 
-    def _chunk(self, function: Callable, rows: slice, with_gradient: bool) -> LogSum:
+            panels, areas = integrate(heights, np.r_[given, ends[:-1]], ends, are_consecutive=True)
+            rule = gauss(_NODES_AT_ENDS if np.isin(times, ends).all() else _NODES_WITHIN)[0]
+            nodes, stretch = panels.at(rule)
+            gradient = np.zeros((len(fit.theta), nodes.size))
+            for rows in self._chunks(nodes.size):
+                designs, own = fit.designs(self.covariates.take(rows)), fitted.take((rows, None))
+                for name, slopes in derivatives(fit, own, partial(survival, nodes=nodes)).items():
+                    gradient[fit.interior.places[name]] += (
+                        designs[name] * self.weights[rows] @ slopes
+                    )
+            gradient = gradient.reshape(-1, *nodes.shape) * stretch * np.exp(-rate * nodes)
+            area = panels.running(areas, LOBATTO, times)
+            gradient = panels.running(gradient, rule, times)
+            return LogSum(np.log(area) + log_unit, gradient / np.where(area > 0, area, 1))
+
+    def _chunks(self, times: int) -> Iterator[slice]:
+        stride = max(1, _CELLS_AT_ONCE // times)
+        return (slice(start, start + stride) for start in range(0, len(self.weights), stride))
+
+    def _sum(self, curve: Curve, times: FloatArray) -> LogSum:
+        function = partial(curve, times=times[None])
+        return reduce(LogSum.plus, map(partial(self._chunk, function), self._chunks(len(times))))
+
+    def _chunk(self, function: Callable, rows: slice) -> LogSum:
         fit, covariates = self.fit, self.covariates.take(rows)
         fitted = fit.distributions(covariates).take(np.s_[:, None])
         with np.errstate(all="ignore"):
@@ -84,11 +108,10 @@ class WeightedRows(NamedTuple):
             total = shares.sum(axis=0)
             value = np.where(np.isfinite(largest), largest + np.log(total), largest)
             gradient = np.zeros((len(fit.theta), len(value)))
-            if with_gradient:
-                designs = fit.designs(covariates)
-                for name, slopes in derivatives(fit, fitted, function).items():
-                    weighted = np.where(shares > 0, shares * slopes / total, 0)
-                    gradient[fit.interior.places[name]] = designs[name] @ weighted
+            designs = fit.designs(covariates)
+            for name, slopes in derivatives(fit, fitted, function).items():
+                weighted = np.where(shares > 0, shares * slopes / total, 0)
+                gradient[fit.interior.places[name]] = designs[name] @ weighted
         return LogSum(value, gradient)
 
 
@@ -107,44 +130,6 @@ def _log_density(fitted: RowDistributions, times: FloatArray) -> FloatArray:
     return log_hazard + _log_survival(fitted, times)
 
 
-def _integration_rule(
-    survival: Callable[[FloatArray], FloatArray], times: FloatArray, log_scale: float
-) -> tuple[FloatArray, FloatArray]:
-    """Return nodes, and weights (a column for each time) that integrate from 0 to the times.
-
-    Panels in log time are halved until that no longer changes their integrals.
-    """
-    if not times.any():
-        return np.ones(1), np.zeros((1, len(times)))
-
-    def rule(starts: FloatArray, ends: FloatArray) -> tuple[FloatArray, FloatArray]:
-        width = (ends - starts)[:, None]
-        nodes = np.exp(starts[:, None] + width * _NODES)
-        return nodes, nodes * width * _WEIGHTS
-
-    def areas(starts: FloatArray, ends: FloatArray) -> FloatArray:
-        nodes, weights = rule(starts, ends)
-        return np.sum(weights * survival(nodes.ravel()).reshape(nodes.shape), axis=1)
-
-    with np.errstate(divide="ignore"):
-        log_times = np.log(times)
-    edges = np.unique(log_times[times > 0])
-    edges = np.r_[np.fmin(edges[0], log_scale) - np.array([20, 10, 5, 2]), edges]
-    starts, ends, accepted = edges[:-1], edges[1:], []
-    whole = areas(starts, ends)
-    allowed = _TOLERANCE * np.cumsum(whole)
-    for _ in range(_MOST_HALVINGS):
-        middles = (starts + ends) / 2
-        halves = areas(np.r_[starts, middles], np.r_[middles, ends])
-        rough = np.abs(halves.reshape(2, -1).sum(axis=0) - whole) > allowed
-        accepted.append([starts[~rough], ends[~rough]])
-        both = np.tile(rough, 2)
-        starts, ends = np.r_[starts, middles][both], np.r_[middles, ends][both]
-        whole, allowed = halves[both], np.tile(allowed, 2)[both]
-        if not rough.any():
-            break
-    starts, ends = np.hstack([*accepted, [starts, ends]])
-    nodes, weights = rule(starts, ends)
-    columns = (weights[..., None] * (ends[:, None, None] <= log_times)).reshape(-1, len(times))
-    # Scaled so that a survival of 1 gives exactly the time, and no restricted mean exceeds it.
-    return nodes.ravel(), columns * times / np.where(times > 0, columns.sum(axis=0), 1)
+def _log_cured(fitted: RowDistributions, times: FloatArray) -> FloatArray:
+    log_odds = cure.probability(fitted, times, times).linked(fitted)
+    return special.log_expit(log_odds) + _log_survival(fitted, times)

@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 
 from arcsurv.arrays import FloatArray, IntArray
-from arcsurv.data.observations import RowOptions, observe
+from arcsurv.data.identity import identified, split_warning
+from arcsurv.data.observations import observe
+from arcsurv.data.rounding import as_recorded
 from arcsurv.data.sample import Sample
+from arcsurv.data.subjects import cluster_products, subjects_of
 from arcsurv.errors import ArcSurvError, counted, option, warn
 from arcsurv.formula.design_spec import DesignSpec
 from arcsurv.formula.model_formula import ModelFormula
@@ -51,7 +54,10 @@ class Concordance:
 def concordance(analysis: Analysis, data: Any, per_row: dict[str, Any]) -> Concordance:
     """Return C on the training rows, or on ``data`` with the per-row arguments of ``fit``."""
     sample = _judged_rows(analysis, data, {k: v for k, v in per_row.items() if v is not None})
-    _require_comparable(sample)
+    if sample.subject is not None:
+        sample = subjects_of(sample).sample
+    sample = as_recorded(sample)
+    _require_comparable(sample, analysis)
     scores, method = _scores(analysis, sample)
     partners, strata = np.zeros((3, len(sample))), _strata(analysis.design_spec, sample)
     for rows in strata:
@@ -65,18 +71,14 @@ def concordance(analysis: Analysis, data: Any, per_row: dict[str, Any]) -> Conco
         )
     estimate = (concordant + tied / 2) / pairs
     influence = weight * ((np.array([1, 0, 0.5]) - estimate) @ partners) / pairs
-    if sample.cluster is None:
-        # A row of frequency f is f independent subjects, each with 1/f of its influence.
-        variance = np.sum(influence**2 / sample.filled(sample.frequency, 1))
-    else:
-        variance = np.sum(np.bincount(pd.factorize(sample.cluster)[0], influence) ** 2)
+    variance = cluster_products(sample, influence).item()
     method += ", within strata" * (len(strata) > 1)
     return Concordance(estimate, float(np.sqrt(variance)), concordant, discordant, tied, method)
 
 
 def _judged_rows(analysis: Analysis, data: Any, per_row: dict[str, Any]) -> Sample:
     if data is not None:
-        return _new_rows(analysis, Source(data), RowOptions(per_row, analysis.spec.zero_bound))
+        return _new_rows(analysis, Source(data), per_row)
     if per_row:
         raise ArcSurvError(
             f"{next(iter(per_row))}= is for the rows of data=. The training rows keep their own."
@@ -89,8 +91,8 @@ def _judged_rows(analysis: Analysis, data: Any, per_row: dict[str, Any]) -> Samp
     return analysis.training.at_hand
 
 
-def _new_rows(analysis: Analysis, source: Source, options: RowOptions) -> Sample:
-    spec, design_spec = analysis.spec, analysis.design_spec
+def _new_rows(analysis: Analysis, source: Source, per_row: dict[str, Any]) -> Sample:
+    spec, design_spec, counts = analysis.spec, analysis.design_spec, analysis.spec.row_counts
     # The covariates are made as in training, so only the outcome is read anew.
     formula = replace(ModelFormula.read(spec.formula, None, source.names), terms={}, offsets=())
     if analysis.training is None:
@@ -99,18 +101,29 @@ def _new_rows(analysis: Analysis, source: Source, options: RowOptions) -> Sample
     formula = formula.with_date_orders(
         [design_spec.date_orders, formula.evident_date_orders(table)]
     )
+    if spec.coded_one_two and np.all(_is_one_or_missing(formula.response.statuses(table))):
+        # Rows that are all 1 cannot show their own coding.
+        formula = formula.with_status_coding(True)
+    if spec.entry in source.names and counts.later_rows:
+        per_row = {"entry": spec.entry} | per_row
+    if spec.id in source.names and ("entry" in per_row or "entry" in formula.response.parts):
+        per_row = {"id": spec.id} | per_row
+    options = spec.row_options(per_row)
     observed = observe(source, formula, options, table)
     covariates, known = Predictor(analysis.fit, design_spec, spec.in_days).covariates(source)
     usable = known[observed.kept]
-    parts = {name: values[usable] for name, values in observed.parts.items()}
-    sample = Sample(covariates.take(observed.kept[known]), observed.table[usable], **parts)
+    columns = source.table(design_spec.columns)[observed.kept]
+    sample = replace(observed.sample([], options), table=columns).take(usable)
+    sample = replace(sample, covariates=covariates.take(observed.kept[known]))
+    if sample.subject is None and (message := split_warning(sample := identified(sample))):
+        warn(message)
     if lost := len(known) - len(sample) - observed.row_counts.zero_weight:
         warn(
             f"The concordance leaves out {counted(lost, 'row')} of {len(known):,} without "
             "an outcome, a prediction or any time at risk."
         )
     in_fit = {
-        "entry": spec.row_counts.delayed and sample.entry is None,
+        "entry": (counts.delayed or counts.later_rows) and sample.entry is None,
         "freq_weights": spec.freq_weights and sample.population_weight is None,
         "sampling_weights": spec.sampling_weights and sample.population_weight is None,
         "cluster": spec.clusters and sample.cluster is None,
@@ -120,9 +133,13 @@ def _new_rows(analysis: Analysis, source: Source, options: RowOptions) -> Sample
     return sample
 
 
-def _require_comparable(sample: Sample) -> None:
+def _is_one_or_missing(status: Any) -> Any:
+    return status.dtype.kind != "b" and (status == 1) | np.isnan(status)
+
+
+def _require_comparable(sample: Sample, analysis: Analysis) -> None:
     in_interval = (sample.lower < sample.upper) & (sample.upper < np.inf)
-    if np.any(sample.window()[1] < np.inf) or (in_interval.any() and sample.window()[0].any()):
+    if analysis.spec.row_counts.right_truncated or (in_interval.any() and sample.window()[0].any()):
         raise ArcSurvError(
             "Harrell's C is not defined under right truncation, nor for interval-censored times "
             "with delayed entry. Judge the model by its AIC, or by plot.survival()."
@@ -132,9 +149,11 @@ def _require_comparable(sample: Sample) -> None:
 def _scores(analysis: Analysis, sample: Sample) -> tuple[FloatArray, str]:
     """Return what rises with each row's predicted survival, and its description."""
     fitted, designs = analysis.fit.distributions(sample.covariates), analysis.design_spec.designs
-    others = [designs[name] for name in analysis.fit.interior.bases if name != "scale"]
+    others = [designs[name] for name in analysis.fit.interior.design_bases if name != "scale"]
     if all(each.expression.calls("strata") for design in others for each in design.factors):
-        return np.asarray(fitted.log_scale), "ranking by predicted time"
+        return analysis.fit.family.direction * np.asarray(
+            fitted.log_scale
+        ), "ranking by predicted time"
     # Curves that cross are in no one order, so they are ranked by the area beneath them.
     end = np.full((1, 1), sample.upper[sample.upper < np.inf].max(initial=0))
 

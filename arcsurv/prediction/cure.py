@@ -12,6 +12,7 @@ from arcsurv.wrappers.cure import CURE
 
 # The search for a limit spans these log cumulative hazards of those who are not cured.
 _EARLIEST, _LATEST, _BISECTIONS = -30.0, 3.5, 32
+_ON_PLATEAU = 200.0
 
 
 def probability(fitted: RowDistributions, _: Real, given: Real) -> Quantity:
@@ -36,7 +37,9 @@ def quantile_limits(
     uncured, target = fitted.family_alone, np.log(-np.log1p(-q))
 
     def log_time(position: FloatArray) -> FloatArray:
-        return uncured.log_quantile(uncured.log_sf(log_given) - np.exp(position))
+        # A family that levels off by itself never reaches the later positions.
+        log_sf = uncured.log_sf(log_given) - np.exp(position)
+        return np.minimum(uncured.log_quantile(log_sf), _ON_PLATEAU)
 
     def has_passed(position: FloatArray, sign: int) -> FloatArray:
         at = log_time(position)
@@ -55,5 +58,7 @@ def quantile_limits(
             middle = (low + high) / 2
             passed = has_passed(middle, sign)
             low, high = np.where(passed, low, middle), np.where(passed, middle, high)
-        limits.append(np.where(reached, np.exp(log_time(high)), np.inf))
+        limits.append(
+            np.where(reached & (log_time(high) < _ON_PLATEAU), np.exp(log_time(high)), np.inf)
+        )
     return limits

@@ -12,14 +12,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from arcsurv.arrays import BoolArray, FloatArray
+from arcsurv.arrays import BoolArray, FloatArray, Real
 from arcsurv.fitting.fit import Fit
-from arcsurv.formula.design_spec import DesignSpec
+from arcsurv.formula.design_spec import Covariates, DesignSpec
 from arcsurv.formula.table import Column, Table, as_column
 from arcsurv.inference.wald import normal_quantile
 from arcsurv.prediction.averages import LogSum, WeightedRows
+from arcsurv.prediction.negative_hazard import negative_from
+from arcsurv.prediction.quadrature import discounted
 
-QUANTITIES = ("survival", "rmst", "hazard")
+QUANTITIES = ("survival", "rmst", "hazard", "cure")
 CONTRASTS = ("difference", "ratio")
 
 
@@ -32,6 +34,11 @@ class Estimates(NamedTuple):
     upper: FloatArray
     #: For a contrast only.
     p: FloatArray | None = None
+
+    def at_first(self, count: int) -> "Estimates":
+        """Return those at the first so many times."""
+        estimate, se, lower, upper = (each[:, :count] for each in self[:4])
+        return Estimates(estimate, se, lower, upper, None if self.p is None else self.p[:, :count])
 
 
 def marginal(
@@ -69,6 +76,8 @@ class Totals(NamedTuple):
 
     numerators: list[LogSum]
     denominators: list[LogSum]
+    #: For each row whose hazard turns negative before the last time, when it first does.
+    negative_from: FloatArray
 
 
 @dataclass(frozen=True)
@@ -80,6 +89,10 @@ class Standardisation:
     settings: list[dict[str, Column]]
     times: FloatArray
     quantity: str
+    #: The averages are of those who survive to this time, under each setting.
+    given: float = 0.0
+    #: In a restricted mean, time t counts exp(-rate·t).
+    rate: float = 0.0
 
     def complete(self, table: Table) -> BoolArray:
         """Return the rows that have covariates under every setting."""
@@ -91,21 +104,24 @@ class Standardisation:
         if not len(table):
             return None
         weights = np.ones(len(table)) if weights is None else weights
-        pairs = [self._sums(with_setting(table, each), weights) for each in self.settings]
-        return Totals(*map(list, zip(*pairs, strict=True)))
+        each_setting = (self._sums(with_setting(table, each), weights) for each in self.settings)
+        numerators, denominators, starts = map(list, zip(*each_setting, strict=True))
+        first = np.min(starts, axis=0)
+        return Totals(numerators, denominators, first[first < self.times.max()])
 
     def estimates(
         self, pieces: Sequence[Totals | None], contrast: str | None, alpha: float
     ) -> Estimates:
         """Return the averages over all the pieces, or their contrasts with the first setting."""
-        top, bottom = (
-            reduce(LogSum.plus, map(_stacked, sums))
-            for sums in zip(*filter(None, pieces), strict=True)
-        )
-        largest: Any = {"survival": 1.0, "rmst": self.times, "hazard": np.inf}[self.quantity]
+        totals = [each for each in pieces if each]
+        top = reduce(LogSum.plus, (_stacked(each.numerators) for each in totals))
+        bottom = reduce(LogSum.plus, (_stacked(each.denominators) for each in totals))
         with np.errstate(all="ignore"):
             log_value, gradient = top.value - bottom.value, top.gradient - bottom.gradient
-            value = np.minimum(np.exp(log_value), largest)
+            if self.quantity == "rmst":
+                before = np.log(self.least) + np.zeros_like(log_value)
+                log_value, gradient = LogSum(log_value, gradient).plus(LogSum(before, np.zeros(())))
+            value = np.minimum(np.exp(log_value), self.largest)
             if contrast == "ratio":
                 value = np.exp(log_value[1:] - log_value[0])
                 gradient = value * (gradient[:, 1:] - gradient[:, :1])
@@ -115,27 +131,55 @@ class Standardisation:
             else:
                 gradient = value * gradient
             variance = np.einsum("i...,ij,j...->...", gradient, self.fit.covariance, gradient)
-            link = _link(self.quantity, contrast, largest)
-            found = _with_intervals(value, np.sqrt(np.abs(variance)), link, normal_quantile(alpha))
+            if self.quantity == "cure" and not self.fit.interior.reduced.is_defective:
+                # No cure is on a boundary, where the delta method would claim certainty.
+                variance = variance * np.nan
+            link = link_for(self.quantity, contrast, self.largest, self.least)
+            found = with_intervals(value, np.sqrt(np.abs(variance)), link, normal_quantile(alpha))
         return found if contrast else found._replace(p=None)
 
-    def _sums(self, table: Table, weights: FloatArray) -> tuple[LogSum, LogSum]:
-        covariates, times = self.design_spec.covariates(table), self.times
+    @property
+    def least(self) -> Real:
+        """The lower end of the quantity's range."""
+        is_mean = self.quantity == "rmst"
+        return discounted(np.minimum(self.given, self.times), self.rate) if is_mean else 0.0
+
+    @property
+    def largest(self) -> Real:
+        """The upper end of its range."""
+        ends = {"rmst": discounted(self.times, self.rate), "hazard": np.inf}
+        return ends.get(self.quantity, 1.0)
+
+    def _sums(self, table: Table, weights: FloatArray) -> tuple[LogSum, LogSum, FloatArray]:
+        covariates = self.design_spec.covariates(table)
+        return *self._ratio(covariates, weights), negative_from(self.fit, covariates)
+
+    def _ratio(self, covariates: Covariates, weights: FloatArray) -> tuple[LogSum, LogSum]:
+        times, given = self.times, self.given
         rows, flat = WeightedRows(self.fit, covariates, weights), np.zeros(len(times))
         count = LogSum(flat + np.log(weights.sum()), np.zeros((len(self.fit.theta), len(times))))
         if self.fit.undetermined(covariates).any():
             return count._replace(value=flat + np.nan), count
         if self.quantity == "hazard":
             # The hazard of the averaged survival curve, in which survivors count for more.
-            return rows.density(times), rows.survival(times)
-        return (rows.survival if self.quantity == "survival" else rows.restricted_mean)(
-            times
-        ), count
+            value, gradient = rows.density(times)
+            return LogSum(np.where(times < given, -np.inf, value), gradient), rows.survival(times)
+        if given:
+            count = LogSum(*(each + flat for each in rows.survival(np.array([given]))))
+        if self.quantity == "rmst":
+            return rows.area(times, given, self.rate), count
+        if self.quantity == "cure":
+            return rows.cured(given), count
+        # Until ``given`` the ratio is exactly 1, which two sums would miss by their rounding.
+        both = zip(rows.survival(times), count, strict=True)
+        return LogSum(*(np.where(times > given, later, whole) for later, whole in both)), count
 
 
 def probability_differences(value: FloatArray, se: FloatArray, alpha: float = 0.05) -> Estimates:
     """Return differences between two probabilities, with their intervals and p-values."""
-    return _with_intervals(value, se, _link("survival", "difference", 1.0), normal_quantile(alpha))
+    return with_intervals(
+        value, se, link_for("survival", "difference", 1.0), normal_quantile(alpha)
+    )
 
 
 def _stacked(sums: list[LogSum]) -> LogSum:
@@ -155,7 +199,7 @@ def with_setting(table: Table, setting: Mapping[str, Column]) -> Table:
     return replace(table, columns=columns)
 
 
-class _Link(NamedTuple):
+class Link(NamedTuple):
     """A map from a quantity's range onto the whole line, with its inverse and its derivative."""
 
     forward: Callable
@@ -163,30 +207,32 @@ class _Link(NamedTuple):
     slope: Callable
 
 
-def _link(quantity: str, contrast: str | None, largest: Any) -> _Link:
+def link_for(quantity: str, contrast: str | None, largest: Real, least: Real = 0.0) -> Link:
     """Without a contrast these are the scales of the predictions for one row."""
+    span = largest - least
     if contrast == "difference" and quantity == "hazard":
-        return _Link(np.positive, np.positive, np.ones_like)
+        return Link(np.positive, np.positive, np.ones_like)
     if contrast == "difference":
-        return _Link(
-            lambda v: np.arctanh(v / largest),
-            lambda x: largest * np.tanh(x),
-            lambda v: 1 / (largest - v * (v / largest)),
+        return Link(
+            lambda v: np.arctanh(v / span),
+            lambda x: span * np.tanh(x),
+            lambda v: 1 / (span - v * (v / span)),
         )
     if contrast == "ratio" or quantity == "hazard":
-        return _Link(np.log, np.exp, np.reciprocal)
-    if quantity == "rmst":
-        return _Link(
-            lambda v: special.logit(v / largest),
-            lambda x: largest * special.expit(x),
-            lambda v: 1 / v + 1 / (largest - v),
+        return Link(np.log, np.exp, np.reciprocal)
+    if quantity in ("rmst", "cure"):
+        return Link(
+            lambda v: special.logit(np.clip((v - least) / span, 0, 1)),
+            lambda x: least + span * special.expit(x),
+            lambda v: 1 / (v - least) + 1 / (largest - v),
         )
-    return _Link(
+    return Link(
         lambda v: -np.log(-np.log(v)), lambda x: np.exp(-np.exp(-x)), lambda v: -1 / (v * np.log(v))
     )
 
 
-def _with_intervals(value: FloatArray, se: FloatArray, link: _Link, cut_off: float) -> Estimates:
+def with_intervals(value: FloatArray, se: FloatArray, link: Link, cut_off: float) -> Estimates:
+    """Return estimates with intervals and p-values that are symmetric on a link's scale."""
     centre, error = link.forward(value), link.slope(value) * se
     # At the end of its range a value is certain, unless there are no standard errors at all.
     certain = (se == 0) | (np.isinf(centre) & np.isfinite(se))

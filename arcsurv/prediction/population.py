@@ -1,6 +1,7 @@
 """``marginal()``: which rows are averaged over, what is set in them, and the table of answers."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from math import prod
 from typing import Any, NamedTuple
@@ -18,8 +19,18 @@ from arcsurv.formula.table import Source, Table, as_column, is_distributed
 from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.wald import check_alpha
 from arcsurv.parallel import LocalParts, Parts, counting_passes
-from arcsurv.prediction.marginal import CONTRASTS, QUANTITIES, Standardisation, Totals, settings
+from arcsurv.prediction.extrapolation import UNKNOWN, FollowUp, named
+from arcsurv.prediction.marginal import (
+    CONTRASTS,
+    QUANTITIES,
+    Estimates,
+    Standardisation,
+    Totals,
+    settings,
+)
+from arcsurv.prediction.negative_hazard import warn_of_negative_hazard
 from arcsurv.prediction.predictor import Predictor, flat_series
+from arcsurv.prediction.rows import first_rows
 
 #: A column of numbers with more distinct values is a measurement, whose values must be chosen.
 MOST_VALUES = 6
@@ -36,73 +47,190 @@ class People(NamedTuple):
         return People(self.table[rows], None if self.weights is None else self.weights[rows])
 
 
-def marginal_table(
-    analysis: Analysis,
-    at: Any,
-    times: Any,
-    quantity: str,
-    contrast: str | None,
-    data: Any,
-    weights: Any,
-    alpha: float,
-) -> pd.DataFrame:
-    """Return the averages or their contrasts, indexed by the values that were set, then time."""
-    return marginal_tables(analysis, at, times, quantity, [contrast], data, weights, alpha)[0]
+class Request(NamedTuple):
+    """The arguments of ``marginal()``, apart from the contrast."""
+
+    at: Any
+    times: Any
+    quantity: str = "survival"
+    data: Any = None
+    weights: Any = None
+    alpha: float = 0.05
+    given: Any = None
+    discount: Any = 0
+    period: Any = 1
+    net: bool = False
+
+    def predicting(self, analysis: Analysis) -> Analysis:
+        """Return a model with the background mortality that this request needs, if any."""
+        return analysis.for_predictions(self.net, self.quantity == "cure" and not self.given)
 
 
 def marginal_tables(
-    analysis: Analysis,
-    at: Any,
-    times: Any,
-    quantity: str,
-    contrasts: list[str | None],
-    data: Any,
-    weights: Any,
-    alpha: float,
+    analysis: Analysis, request: Request, contrasts: list[str | None], follow_up: FollowUp = UNKNOWN
 ) -> list[pd.DataFrame]:
-    """Return a table for each of ``contrasts``, from one pass over the rows."""
-    for contrast in contrasts:
-        check_choices(quantity, contrast)
-    check_alpha(alpha)
-    fit, design_spec = analysis.fit, analysis.design_spec
-    level, grid = Predictor(fit, design_spec, analysis.spec.in_days).times(times)
-    values = chosen_values(analysis, at, data)
-    if (size := prod(map(len, values.values()))) * len(grid) > _MOST_ANSWERS:
-        raise ArcSurvError(
-            f"{counted(size, 'setting')} by {counted(len(grid), 'time')} is past the limit of "
-            f"{_MOST_ANSWERS:,} averages. Ask for fewer values or times."
-        )
-    if (contrast := contrasts[-1]) and size < 2:
-        raise ArcSurvError(
-            f"A {contrast} compares values with the first, so {option('at')} needs at least two."
-        )
-    people = _population(
-        analysis, [c for c in design_spec.columns if c not in values], data, weights
-    )
-    question = Standardisation(fit, design_spec, settings(values), grid, quantity)
-    with counting_passes("Averaging", analysis.progress):
-        pieces, used, incomplete = zip(*people.map(partial(_totals, question)), strict=True)
-    if not sum(used):
-        raise ArcSurvError("There is no complete row of positive weight to average over.")
-    if sum(incomplete):
-        warn(
-            f"The average is over {counted(sum(used), 'row')}, and leaves out {sum(incomplete):,} "
-            "with a missing value."
-        )
-    if any(np.isnan(each.value).all() for piece in filter(None, pieces) for each in piece[0]):
-        warn(
-            "Some averages are NaN: they include rows that depend on a coefficient that the "
-            "training data could not determine. Merge the levels concerned, or average over "
-            f"other rows with {advice('data=', 'another data file')}."
-        )
-    index = pd.MultiIndex.from_product([*values.values(), level], names=[*values, level.name])
+    """Return a table for each of ``contrasts``, indexed by the values that were set, then time."""
+    analysis = request.predicting(analysis)
+    averaging = Averaging(analysis, request, contrasts)
+    found, beyond = averaging.estimates(analysis, follow_up)
+    if message := averaging.extrapolation(follow_up, beyond):
+        warn(message)
+    return list(map(averaging.table, found, contrasts))
 
-    def table(contrast: str | None) -> pd.DataFrame:
-        found = question.estimates(pieces, contrast, alpha)._asdict()
-        cells = {name: each.ravel() for name, each in found.items() if each is not None}
-        return pd.DataFrame(cells, index[len(grid) * bool(contrast) :] if values else level)
 
-    return [table(each) for each in contrasts]
+class Averaging:
+    """A checked request, with the rows to average over. It can be put to any fit of those rows."""
+
+    def __init__(
+        self,
+        analysis: Analysis,
+        request: Request,
+        contrasts: list[str | None],
+        others: Sequence[Analysis] = (),
+    ) -> None:
+        for contrast in contrasts:
+            check_choices(request.quantity, contrast)
+        check_alpha(request.alpha)
+        self._request, self._contrasts, self._has_counted = request, contrasts, False
+        self._level, self.question = _question(analysis, request)
+        self._values = values = chosen_values(analysis, request.at, request.data)
+        size, times = prod(map(len, values.values())), len(self.question.times)
+        if size * times > _MOST_ANSWERS:
+            raise ArcSurvError(
+                f"{counted(size, 'setting')} by {counted(times, 'time')} is past the limit of "
+                f"{_MOST_ANSWERS:,} averages. Ask for fewer values or times."
+            )
+        if (contrast := contrasts[-1]) and size < 2:
+            raise ArcSurvError(
+                f"A {contrast} compares values with the first, so {option('at')} needs at "
+                "least two."
+            )
+        self.question = replace(self.question, settings=settings(values))
+        used = dict.fromkeys(c for each in (analysis, *others) for c in each.design_spec.columns)
+        columns = [name for name in used if name not in values]
+        self._given_rows = None
+        if request.data is not None:
+            self._given_rows = population(analysis, columns, request.data, request.weights)
+
+    def estimates(
+        self, analysis: Analysis, follow_up: FollowUp
+    ) -> tuple[list[Estimates], FloatArray]:
+        """Return a fit's answer for each contrast, and the shares beyond the follow-up."""
+        question, alpha = self.question, self._request.alpha
+        count, end = len(question.times), max(follow_up.end, question.given)
+        # What the answers are when the follow-up ends comes from the same pass over the rows.
+        is_beyond = question.times.max() > end
+        times = np.r_[question.times, end] if is_beyond else question.times
+        question = replace(
+            question, fit=analysis.fit, design_spec=analysis.design_spec, times=times
+        )
+        pieces = self._pieces(question, analysis)
+        found = [question.estimates(pieces, each, alpha) for each in self._contrasts]
+        shares = np.zeros((1, count))
+        if is_beyond:
+            value = question.estimates(pieces, self._followed, alpha).estimate
+            shares = self._shares(follow_up, value[:, :count], value[:, count:])
+        return [each.at_first(count) for each in found], shares
+
+    def extrapolation(self, follow_up: FollowUp, shares: FloatArray) -> str:
+        """Return the warning, if any, on the shares that ``estimates`` found."""
+        name, times = self._followed or self.question.quantity, self.question.times
+        # The settings stand together, as one answer.
+        return follow_up.message(
+            shares.max(axis=0, keepdims=True), lambda _, at: named(name, times[at])
+        )
+
+    def table(self, found: Estimates, contrast: str | None) -> pd.DataFrame:
+        """Return some answers under the values that were set, then the time."""
+        levels = dict(self._values)
+        index: pd.Index = pd.RangeIndex(1) if self._level is None else self._level
+        if levels and self._level is not None:
+            index = pd.MultiIndex.from_product(
+                [*levels.values(), index], names=[*levels, index.name]
+            )
+        elif levels:
+            index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
+            index = index if len(levels) > 1 else index.get_level_values(0)
+        cells = {name: each.ravel() for name, each in found._asdict().items() if each is not None}
+        return pd.DataFrame(cells, index[len(self.question.times) * bool(contrast) :])
+
+    @property
+    def _followed(self) -> str | None:
+        """The contrast whose course is followed past the end, or None for the averages."""
+        is_gain = self.question.quantity == "rmst" and self._contrasts[-1] == "difference"
+        return "difference" if is_gain else None
+
+    def _shares(self, follow_up: FollowUp, value: FloatArray, at_end: FloatArray) -> FloatArray:
+        times, given = self.question.times * ~np.isnan(value), self.question.given
+        if self.question.quantity == "hazard":
+            return follow_up.share_of_time(times, given)
+        if self.question.quantity == "survival":
+            return follow_up.share_of_survival(times, given, at_end)
+        before = 0 if self._followed else self.question.least
+        return follow_up.share_of_area(times * (times > given), value - before, at_end - before)
+
+    def totals(self, question: Any, analysis: Analysis) -> list[Any]:
+        """Return a question's sums over each piece of the rows that has any complete ones."""
+        people = self._given_rows or population(analysis, [], None, self._request.weights)
+        with counting_passes("Averaging", analysis.progress):
+            parts, used, incomplete = zip(*people.map(partial(totals_of, question)), strict=True)
+        if not sum(used):
+            raise ArcSurvError("There is no complete row of positive weight to average over.")
+        if sum(incomplete) and not self._has_counted:
+            self._has_counted = True
+            warn(
+                f"The average is over {counted(sum(used), 'row')}, and leaves out "
+                f"{sum(incomplete):,} with a missing value."
+            )
+        return list(filter(None, parts))
+
+    def _pieces(self, question: Standardisation, analysis: Analysis) -> list[Totals]:
+        pieces = self.totals(question, analysis)
+        if any(np.isnan(each.value).all() for piece in pieces for each in piece.numerators):
+            warn(
+                "Some averages are NaN: they include rows that depend on a coefficient that the "
+                "training data could not determine. Merge the levels concerned, or average over "
+                f"other rows with {advice('data=', 'another data file')}."
+            )
+        warn_of_negative_hazard(np.concatenate([each.negative_from for each in pieces]), np.inf)
+        return pieces
+
+
+def _question(analysis: Analysis, request: Request) -> tuple[pd.Index | None, Standardisation]:
+    """Return the times as they were given, and what is asked of them, with no settings yet."""
+    fit, design_spec, quantity = analysis.fit, analysis.design_spec, request.quantity
+    predictor = Predictor(fit, design_spec, analysis.spec.in_days)
+    if isinstance(request.given, str) or np.ndim(request.given):
+        raise ArcSurvError(
+            f"{option('given')} must be one time here: the average is of those who survive to it."
+        )
+    given = float(predictor.given(Source({}), request.given))
+    if request.discount and quantity != "rmst":
+        raise ArcSurvError(
+            f"Only a restricted mean is discounted. Give {option('quantity', 'rmst')}, or leave "
+            f"{option('discount')} out."
+        )
+    if quantity == "cure":
+        require_cure(analysis)
+        if request.times is not None:
+            raise ArcSurvError(
+                f"The cured fraction has no time, so leave {option('times')} out. For the "
+                f"fraction among those who survive to a time, use {option('given')}."
+            )
+        return None, Standardisation(fit, design_spec, [], np.array([given]), quantity, given)
+    if request.times is None:
+        raise ArcSurvError(f"The {quantity} needs times, as in {option('times', 365)}.")
+    level, grid = predictor.times(request.times)
+    rate = predictor.discounting(request.discount, request.period, level).rate
+    return level, Standardisation(fit, design_spec, [], grid, quantity, given, rate)
+
+
+def require_cure(analysis: Analysis) -> None:
+    """Refuse to predict a cure from a model without one."""
+    if analysis.spec.cure_formula is None:
+        raise ArcSurvError(
+            f"This model has no cure fraction. Fit one with {option('cure_formula', '~ 1')}."
+        )
 
 
 def check_choices(quantity: str, contrast: str | None) -> None:
@@ -156,7 +284,7 @@ def levels_of(design_spec: DesignSpec, name: str) -> list[Any] | None:
 def _own_values(analysis: Analysis, name: str, data: Any) -> list[Any]:
     if levels := levels_of(analysis.design_spec, name):
         return levels
-    people = _population(analysis, [name], None if analysis.training else data, None, quiet=True)
+    people = population(analysis, [name], None if analysis.training else data, None, every_row=True)
     pieces = [each for each in people.map(partial(_distinct, name)) if len(each)]
     values = pd.concat(pieces).drop_duplicates().sort_values() if pieces else pd.Series([])
     if name in analysis.design_spec.text_columns or 0 < len(values) <= MOST_VALUES:
@@ -203,9 +331,10 @@ def _check_values(analysis: Analysis, name: str, values: list[Any]) -> None:
                 )
 
 
-def _population(
-    analysis: Analysis, columns: list[str], data: Any, weights: Any, quiet: bool = False
+def population(
+    analysis: Analysis, columns: list[str], data: Any, weights: Any, every_row: bool = False
 ) -> Parts[People]:
+    """Return each subject's first row, from ``data`` or else from the training rows."""
     spec = analysis.spec
     if data is None:
         if weights is not None:
@@ -217,19 +346,14 @@ def _population(
                 "marginal() averages over rows, which a saved model does not hold. Give them as "
                 f"{advice('data=', 'a data file')}."
             )
-        counts = spec.row_counts
-        if counts.delayed and spec.clusters and spec.clusters < counts.used and not quiet:
-            warn(
-                f"The average is over {counts.used:,} rows, not {spec.clusters:,} clusters. If "
-                "those rows split subjects' follow-up, long survivors count too much: give one "
-                f"row for each subject as {advice('data=', 'the data file')}."
-            )
-        return analysis.training.samples.transformed(_training_people)
-    if weights is None and (spec.freq_weights or spec.sampling_weights) and not quiet:
+        return analysis.training.samples.transformed(partial(_training_people, not every_row))
+    if weights is None and (spec.freq_weights or spec.sampling_weights) and not every_row:
         warn(
             "The fit was weighted, but these rows count equally in the average. If they too "
             f"stand for unequal numbers, name their weights with {option('weights')}."
         )
+    if not every_row:
+        data, weights = first_rows(analysis, data, weights)
     if is_distributed(data):
         from arcsurv.integrations.dask import partitions_of
 
@@ -240,7 +364,8 @@ def _population(
     return LocalParts(list(_in_pieces(_people_in(columns, weights, data))))
 
 
-def _training_people(sample: Sample) -> People:
+def _training_people(as_subjects: bool, sample: Sample) -> People:
+    sample = sample.first_rows() if as_subjects else sample
     return People(sample.table, sample.population_weight)
 
 
@@ -259,7 +384,7 @@ def _in_pieces(people: People) -> Iterable[People]:
         yield people.take(slice(start, start + BLOCK_ROWS))
 
 
-def _totals(question: Standardisation, people: People) -> tuple[Totals | None, int, int]:
+def totals_of(question: Any, people: People) -> tuple[Any, int, int]:
     """Return the sums over the complete rows, their number, and the number of the others."""
     complete = question.complete(people.table)
     if people.weights is not None:

@@ -4,13 +4,19 @@ Times are all on the model's own clock; ``given`` conditions on survival to that
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from arcsurv.arrays import FloatArray, Real
+from arcsurv.arrays import FloatArray, IntArray, Real
 from arcsurv.fitting.row_distributions import RowDistributions
+from arcsurv.prediction.quadrature import discounted, integrate
+
+# A mean is integrated as far as this cumulative hazard.
+_FAR_TAIL = 60.0
+_NODES = 10
 
 
 class Quantity(NamedTuple):
@@ -33,7 +39,9 @@ def quantile(fitted: RowDistributions, q: Real, given: Real) -> Quantity:
 
 def cumhazard(fitted: RowDistributions, time: Real, given: Real) -> Quantity:
     def linked(fitted: RowDistributions) -> FloatArray:
-        return np.log(np.maximum(fitted.log_sf(np.log(given)) - fitted.log_sf(np.log(time)), 0))
+        rise = np.maximum(fitted.log_sf(np.log(given)) - fitted.log_sf(np.log(time)), 0)
+        # At ``given`` itself rounding can leave a trace, whose logarithm has no sound interval.
+        return np.log(rise * (time > given))
 
     return Quantity(linked)
 
@@ -45,8 +53,8 @@ def survival(fitted: RowDistributions, time: Real, given: Real) -> Quantity:
 
 def hazard(fitted: RowDistributions, time: Real, given: Real) -> Quantity:
     def linked(fitted: RowDistributions) -> FloatArray:
-        # At time 0 the hazard is 0, 1/τ or infinite; far enough down, its trend shows which.
-        log_time = np.where(time > 0, np.log(time), fitted.log_scale - 200)
+        # At time 0 the hazard is 0, finite or infinite; far enough down, its trend shows which.
+        log_time = np.where(time > 0, np.log(time), fitted.shift - 200)
         value = fitted.log_hazard(log_time) - log_time
         if np.any(time == 0):
             trend = fitted.log_hazard(log_time - 100) - (log_time - 100) - value
@@ -57,69 +65,58 @@ def hazard(fitted: RowDistributions, time: Real, given: Real) -> Quantity:
 
 
 def mean(fitted: RowDistributions, _: Real, given: Real) -> Quantity:
-    if not np.any(given):
+    if not np.any(given) and not fitted.background:
         return Quantity(RowDistributions.log_mean)
-    grid = _Quadrature.over(fitted, given, np.inf)
+    log_given = np.log(given)
+    log_end = fitted.log_quantile(fitted.log_sf(log_given) - _FAR_TAIL)
+    is_finite = (log_end if fitted.background else fitted.log_mean()) < np.inf
+    end = np.where(is_finite, np.exp(np.minimum(log_end, 700)), given)
+    areas = _areas(fitted, given, end, 0.0)
 
     def conditional(fitted: RowDistributions) -> FloatArray:
-        # Past the grid the tail is a power law, or nothing.
-        log_end = fitted.log_sf(grid.end) - fitted.log_sf(np.log(given))
-        beyond = grid.end + log_end - np.log(np.expm1(fitted.log_hazard(grid.end)).clip(1e-300))
-        remaining = np.logaddexp(grid.log_areas(fitted)[0], beyond)
-        return np.where(fitted.log_mean() < np.inf, remaining, np.inf)
+        # Past the end the tail is a power law, or nothing.
+        index = np.expm1(fitted.log_hazard(np.log(end))).clip(1e-300)
+        beyond = end * np.exp(fitted.log_sf(np.log(end)) - fitted.log_sf(log_given)) / index
+        return np.where(is_finite, np.log(areas(fitted)[0] + beyond), np.inf)
 
     return Quantity(conditional, lambda x: given + np.exp(x))
 
 
-def rmst(fitted: RowDistributions, time: Real, given: Real) -> Quantity:
+def rmst(fitted: RowDistributions, time: Real, given: Real, rate: float = 0.0) -> Quantity:
+    """The area under the survival curve, in which time t counts exp(-rate·t)."""
     given = np.minimum(given, time)
-    grid, span = _Quadrature.over(fitted, given, time), time - given
+    areas, before = _areas(fitted, given, time, rate), discounted(given, rate)
+    span = discounted(time, rate) - before
 
     def log_odds(fitted: RowDistributions) -> FloatArray:
-        lived, lost = grid.log_areas(fitted)
+        lived, lost = np.log(areas(fitted))
         return np.where(span > 0, lived - lost, np.inf)
 
     def slope(x: Real) -> Real:
         return span * special.expit(x) * special.expit(-x)
 
-    return Quantity(log_odds, lambda x: given + span * special.expit(x), slope)
+    return Quantity(log_odds, lambda x: before + span * special.expit(x), slope)
 
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
-_LOG_CUMHAZARDS = (-30, -20, -13, -8, -5.5, -4, -3, -2, -1, 0, 0.7, 1.4, 2, 2.7, 3.4, 4, 5, 6)
-_BELOW_THE_END = (0, 1, 3, 6, 12, 24)
+def _areas(
+    fitted: RowDistributions, given: Real, time: Real, rate: float
+) -> Callable[[RowDistributions], FloatArray]:
+    """Return what gives the time lived and the time lost, for these rows or any close to them."""
+    shape = np.broadcast_shapes(*map(np.shape, (fitted.log_scale, given, time)))
+    rows = np.arange(shape[0])[:, None]
+    rows, starts, ends = (np.broadcast_to(each, shape).ravel() for each in (rows, given, time))
 
+    def heights(fitted: RowDistributions, cells: IntArray, times: FloatArray) -> FloatArray:
+        own = fitted.take(rows[cells])
+        log_sf = np.minimum(own.log_sf(np.log(times)) - own.log_sf(np.log(starts[cells, None])), 0)
+        both = np.broadcast_to([np.exp(log_sf), -np.expm1(log_sf)], (2, *times.shape))
+        return both * np.exp(-rate * times) if rate else both
 
-class _Quadrature(NamedTuple):
-    """Gauss-Legendre panels in log time. They follow the quantiles, so suit any shape and tail."""
+    panels = integrate(partial(heights, fitted), starts, ends)[0]
+    times, weights = panels.rule(_NODES)
 
-    given: Real
-    start: FloatArray
-    end: FloatArray
-    nodes: FloatArray
-    log_weights: FloatArray
+    def areas(fitted: RowDistributions) -> FloatArray:
+        parts = np.sum(heights(fitted, panels.owners, times) * weights, axis=-1)
+        return panels.totals(parts).reshape(2, *shape)
 
-    @classmethod
-    def over(cls, fitted: RowDistributions, given: Real, time: Real) -> "_Quadrature":
-        log_given, log_time, fitted = np.log(given), np.log(time), fitted.family_alone
-        edges = [fitted.log_quantile(fitted.log_sf(log_given) - np.exp(h)) for h in _LOG_CUMHAZARDS]
-        end = np.where(time < np.inf, log_time, edges[-1])
-        # The integrand has a factor t, which needs panels of its own at the end and in the body.
-        edges += [
-            top - gap for top in (end, edges[_LOG_CUMHAZARDS.index(0)]) for gap in _BELOW_THE_END
-        ]
-        ordered = np.sort(np.clip(np.broadcast_arrays(*edges), log_given, end), axis=0)
-        half = np.diff(ordered, axis=0)[:, None] / 2
-        nodes = ordered[:-1, None] + half * (1 + _NODES[:, None, None])
-        log_weights = np.log(half * _WEIGHTS[:, None, None]) + nodes
-        flat = (each.reshape(-1, *ordered.shape[1:]) for each in (nodes, log_weights))
-        return cls(given, ordered[0], end, *flat)
-
-    def log_areas(self, fitted: RowDistributions) -> tuple[FloatArray, FloatArray]:
-        """Return the logs of the integrals of the conditional survival and of its complement."""
-        log_sf = np.minimum(fitted.log_sf(self.nodes) - fitted.log_sf(np.log(self.given)), 0)
-        weights = np.exp(self.log_weights - self.end)
-        lost = self.end + np.log(np.sum(weights * -np.expm1(log_sf), axis=0))
-        # Before the first panel the survival is 1.
-        before = np.log(np.maximum(np.exp(self.start) - self.given, 0))
-        return np.logaddexp(before, special.logsumexp(self.log_weights + log_sf, axis=0)), lost
+    return areas

@@ -1,38 +1,35 @@
 """The diagnosis in words. The summary and the report use the same sentences."""
 
 import json
-from collections.abc import Callable
-from dataclasses import asdict
+import re
+import shlex
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from arcsurv.diagnostics.diagnosis import diagnosis
+from arcsurv.diagnostics import records, thresholds
 from arcsurv.diagnostics.records import (
-    CLOSE,
     CONSTANT,
-    CURE,
-    DISTRIBUTION,
-    GROSS_ERRORS,
-    VARYING_SHAPE,
-    Candidate,
     Contrast,
     Diagnosis,
     Estimate,
     Influence,
     ModelOptions,
 )
-from arcsurv.diagnostics.slopes import SIGNIFICANT
-from arcsurv.errors import ArcSurvError, advice, counted, option
+from arcsurv.errors import ArcSurvError, advice, counted, joined, option
 from arcsurv.families import family_named
+from arcsurv.formula import syntax
 from arcsurv.inference.analysis import Analysis
 from arcsurv.report.document import Document
-from arcsurv.report.labels import readable
 from arcsurv.report.markup import Code, Grid
-from arcsurv.report.narrative import rows_used
-from arcsurv.report.numbers import decimals_for, fixed, p_phrase
-from arcsurv.report.ranking import names, ranking_frame, ranking_grid, ranking_notes, reason
+from arcsurv.report.text.labels import readable
+from arcsurv.report.text.narrative import rows_used
+from arcsurv.report.text.numbers import decimals_for, fixed, p_phrase, percent, points
+from arcsurv.report.text.ranking import ranking_frame, ranking_grid, ranking_notes, reason
+from arcsurv.selection.diagnosis import diagnosis
 
 _MOST_NAMED = 3
 MEANING_OF_CURE = "Cure means here that survival levels off; the data end with the follow-up."
+NET = "The models' survival is net: it leaves out the background mortality."
 OPTIMISM = (
     "Intervals and p-values from a model that was chosen on the same data are optimistic: report "
     "the choice, and the model that you planned."
@@ -51,11 +48,13 @@ class DiagnosisDocument(Document):
         self._found, self._best = found, best
         blocks: list[Grid | str | list[str]] = [
             [f"Diagnosis: {' '.join(analysis.spec.formula.split())}", rows_used(analysis)],
-            " ".join(cause_sentences(analysis, found)),
+            " ".join([*cause_sentences(analysis, found), check_sentence(found), *caveats(found)]),
+            observed_grid(found) or "",
             ranking_grid(found) if found.best else "",
             ranking_notes(analysis, found),
             " ".join(conclusion_sentences(analysis, found)),
             contrast_grid(found) or "",
+            NET if found.contrasts and analysis.spec.background is not None else "",
             " ".join(row_sentences(analysis, found)),
             *call_sentences(analysis, found),
         ]
@@ -63,8 +62,17 @@ class DiagnosisDocument(Document):
 
     @property
     def causes(self) -> tuple[str, ...]:
-        """Any of "gross errors", "cure", "distribution" and "varying shape"."""
+        """Why the standard model does not fit.
+
+        Any of "gross errors", "cure", "distribution", "varying shape", "time-varying effect",
+        "covariate form" and "rounded times".
+        """
         return self._found.causes
+
+    @property
+    def fits_data(self) -> bool | None:
+        """Whether the best model passes the check of its fit; None if there was no check."""
+        return self._found.fits_data
 
     @property
     def best(self) -> Any:
@@ -80,99 +88,170 @@ def described(options: ModelOptions) -> str:
         by = "" if options.cure_formula == CONSTANT else " that depends on the covariates"
         parts.append(f"a cured fraction{by}")
     if options.shape_formula:
-        parts.append(f"a shape that varies with {options.shape_formula.lstrip('~ ')}")
-    parts += ["gross errors"] * options.gross_errors
-    return f"the {_title(options.family)}" + f" with {_joined(parts)}" * bool(parts)
+        parts.append(f"a shape that varies with {_terms(options.shape_formula)}")
+    if options.time_varying:
+        parts.append(f"a time-varying effect of {_terms(options.time_varying)}")
+    if options.gross_errors:
+        parts.append("gross errors")
+    model = f"the {_title(options.family)}"
+    if options.link:
+        model = f"a spline on the {options.link} scale"
+    forms = joined([_form(old, new) for old, new in options.changes if old])
+    clauses = [f" with {each}" for each in (joined(parts), forms) if each]
+    return model + ", and".join(clauses)
+
+
+def _form(old: str, new: str) -> str:
+    if new.startswith("cr("):
+        return f"a curve in {old}"
+    return f"{new[2:-1]} as a factor" if new.startswith("C(") else f"{old} on the log scale"
+
+
+def _terms(right_side: str | None) -> str:
+    """Return a formula's terms, with a factor under its column's name."""
+    terms = syntax.split((right_side or "").lstrip("~ "), r"\+")[::2]
+    return joined(
+        [re.sub(r"^C\((`.*?`|[\w.]+)(,.*)?\)$", r"\1", t.strip()).strip("`") for t in terms]
+    )
+
+
+def causes_in_words(found: Diagnosis, causes: Sequence[str]) -> str:
+    """Return some of the causes as a phrase."""
+    best = found.without_outliers or found.candidates[0]
+    options, reshaped = best.options, [old for old, _ in best.options.changes if old]
+    words = {
+        records.GROSS_ERRORS: "wrong records",
+        records.CURE: f"a cured fraction (about {percent(best.cure_fraction or 0)})",
+        records.DISTRIBUTION: "a hazard that no simple family follows"
+        if options.link
+        else "a heavy tail"
+        if family_named(options.family).parent
+        else f"another distribution (the {_title(options.family)})",
+        records.VARYING_SHAPE: f"a shape that varies with {_terms(options.shape_formula)}",
+        records.TIME_VARYING: f"an effect of {_terms(options.time_varying)} that changes with time",
+        records.COVARIATE_FORM: f"a non-linear effect of {joined(reshaped)}",
+        records.ROUNDED_TIMES: "rounded times",
+    }
+    phrases = [words[each] for each in causes]
+    # A comma keeps the last cause apart from a list within another.
+    return (
+        ", and ".join([", ".join(phrases[:-1]), phrases[-1]]) if phrases[1:] else "".join(phrases)
+    )
 
 
 def cause_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
-    """Return what explains the data best, and what the data cannot tell from it."""
+    """Return what explains the data best."""
     if not (best := found.best):
         return ["No candidate model could be fitted, so no cause is named."]
-    parent, own = described(found.parent.options), ", which is this fit" * found.own_is_best
+    standard = described(found.parent.options)
+    chosen = f"best supported model is {described(best.options)}"
+    chosen += ", which is this fit." if found.own_is_best else "."
     if without := found.without_outliers:
         count = found.outliers.total
-        them = "it" if count == 1 else "them"
-        records = "the record that looks" if count == 1 else f"the {count:,} records that look"
-        rest = f"the best supported model is {described(without.options)}"
-        sentences = [
-            f"Without {records} wrong, {rest if without.causes else parent + ' is adequate'}.",
-            f"With {them}, the best supported model is {described(best.options)}{own}.",
+        rows = "the record that looks" if count == 1 else f"the {count:,} records that look"
+        return [
+            f"Without {rows} wrong, the best supported model is {described(without.options)}.",
+            f"With {'it' if count == 1 else 'them'}, the {chosen}",
         ]
-    elif best.causes:
-        verb = "explain" if len(best.causes) > 1 or GROSS_ERRORS in best.causes else "explains"
-        causes = _joined([_cause(each, best) for each in best.causes])
-        sentences = [_capital(f"{causes} {verb} the data better than {parent} alone.")]
-        if found.parent.status == "failed":
-            sentences = [f"{_capital(parent)} could not be fitted: {reason(found.parent)}."]
-        elif found.parent in found.close:
-            sentences = [_capital(f"{causes} may explain the data better than {parent} alone.")]
-        sentences.append(f"The best supported model is {described(best.options)}{own}.")
-    else:
-        sentences = [f"{_capital(parent)} is adequate: no model that was tried is clearly better."]
-        if best is not found.parent:
-            sentences.append(f"Its special case, {described(best.options)}, is enough.")
-    close = [
-        described(each.options) + " (this fit)" * (each is found.own)
-        for each in found.close[:_MOST_NAMED]
-    ]
-    if close:
-        it = "that model" if without else "it"
-        sentences.append(f"The data cannot tell {it} from {', or from '.join(close)}.")
-    return sentences + _set_aside(found) + [MEANING_OF_CURE] * (CURE in found.causes)
+    if found.parent.status == "failed":
+        return [
+            f"{_capital(standard)} could not be fitted: {reason(found.parent)}.",
+            f"The {chosen}",
+        ]
+    if found.causes:
+        verb = "may point" if found.parent in found.close and not found.rounding else "point"
+        return [
+            f"Against {standard}, the data {verb} to {causes_in_words(found, found.causes)}.",
+            f"The {chosen}",
+        ]
+    sentences = [f"No model that was tried is clearly better than {standard}."]
+    if found.fits_data:
+        sentences = [
+            f"{_capital(standard)} is adequate: no model that was tried is clearly better."
+        ]
+    if best is not found.parent:
+        sentences.append(f"Its special case, {described(best.options)}, does as well.")
+    return sentences
+
+
+def check_sentence(found: Diagnosis) -> str:
+    """Return how the best model fared against the events observed."""
+    if not (check := found.check):
+        return ""
+    if check.pvalue is None:
+        return "There are too few events to check its fit."
+    gap, p = f"{100 * (check.gap or 0):.1f} percentage points", p_phrase(check.pvalue)
+    if not found.fits_data:
+        where = f" in groups of {check.column}" if check.column else ""
+        return f"It does not fit the data: it misses survival{where} by up to {gap} ({p})."
+    if check.pvalue < thresholds.STRICT:
+        return f"Its misfit is detectable ({p}) but slight: {gap} of survival."
+    return "It passes the check against the events observed."
+
+
+def caveats(found: Diagnosis) -> list[str]:
+    """Return what the data cannot tell from the best model, and what a cause does not mean."""
+    sentences = []
+    others = ("this fit" if c is found.own else described(c.options) for c in found.close)
+    if found.best and (close := list(dict.fromkeys(others))[:_MOST_NAMED]):
+        sentences.append(f"The data cannot tell it from {', or from '.join(close)}.")
+    sentences += _set_aside(found)
+    if found.rounding:
+        how = "to the nearest" if found.rounding == "nearest" else f"{found.rounding} to a"
+        sentences.append(
+            f"The times fit best as rounded {how} step of {found.resolution:g}; if you know "
+            "otherwise, say so in the fit."
+        )
+    return [*sentences, MEANING_OF_CURE] if records.CURE in found.causes else sentences
 
 
 def _set_aside(found: Diagnosis) -> list[str]:
     """Return a sentence on the model without a rank that a reader might most wonder about."""
     for each in (each for each in found.candidates if each.status == "set aside"):
         behind, model = each.criterion or 0, _capital(described(each.options))
-        if each.reason != "limit" and behind < -CLOSE:
+        if each.reason not in ("limit", "negative hazard") and behind < -thresholds.CLOSE:
             return [f"{model} scores better still, but is set aside: {reason(each)}."]
-        if each.reason == "undetermined" and behind < CLOSE and CURE not in found.causes:
+        is_other_cause = each.reason == "undetermined" and records.CURE not in found.causes
+        if is_other_cause and behind < thresholds.CLOSE:
             return [f"{model} fits about as well, but is set aside: {reason(each)}."]
     return []
 
 
-def _cause(cause: str, best: Candidate) -> str:
-    options = best.options
-    return {
-        GROSS_ERRORS: "gross errors in the recorded times",
-        CURE: f"a cured fraction (of about {best.cure_fraction or 0:.0%})",
-        DISTRIBUTION: "another distribution",
-        VARYING_SHAPE: f"a shape that varies with {(options.shape_formula or '').lstrip('~ ')}",
-    }[cause]
+def observed_grid(found: Diagnosis) -> Grid | None:
+    """Return the model-free estimates, which are there if the best model does not fit."""
+    if not found.observed:
+        return None
+    times = sorted({each.time for each in found.observed})
+    cells = {(each.group, each.time): percent(each.survival) for each in found.observed}
+    groups = dict.fromkeys(each.group for each in found.observed)
+    rows = [[group, *(cells.get((group, time), "") for time in times)] for group in groups]
+    return Grid(["observed survival", *(f"to time {_number(each)}" for each in times)], rows)
 
 
 def conclusion_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
-    """Return whether the best model changes a conclusion of the fit, or else of the parent."""
+    """Return whether the best model changes a conclusion of the fit, or else of the standard."""
     if not found.contrasts:
         lost = "The models' answers could not be put on one scale, so they are not compared."
         return [lost] if found.time else []
+    if found.fits_data is False:
+        return ["No model fits, so each of these answers may be biased."]
     with_own = not found.own_is_best and any(each.own for each in found.contrasts)
-    pairs = [
-        (each, *((each.own, each.against_own) if with_own else (each.parent, each.against_parent)))
-        for each in found.contrasts
-    ]
-    if not any(other for _, other, _ in pairs):
-        return _cure_sentences(found)
+    kinds = [(c, c.against_own if with_own else c.against_parent) for c in found.every_contrast]
     theirs = "this fit" if with_own else described(found.parent.options)
-    survival = f"survival to time {_number(found.time)}"
-    kinds = {kind for *_, kind in pairs}
-    if "conclusion" in kinds:
-        sentences = [f"The best model changes a conclusion of {theirs}."]
-    elif "size" in kinds:
-        sentences = [f"The best model and {theirs} differ on the size of an effect."]
-    else:
-        within = ", as far as the sample can tell" * bool(found.sampled)
-        sentences = [
-            f"The best model and {theirs} agree on how the covariates affect {survival}{within}."
-        ]
-    disputed = [(each, other) for each, other, kind in pairs if other and kind != "agree"]
-    for each, other in disputed[:_MOST_NAMED]:
+
+    def columns(kind: str) -> str:
+        return joined(list(dict.fromkeys(c.column for c, each in kinds if each == kind)))
+
+    sentences = []
+    if changed := columns("conclusion"):
+        sentences.append(f"The best model changes a conclusion of {theirs}, about {changed}.")
+    if resized := columns("size"):
         sentences.append(
-            f"For {compared(each)}, the difference in {survival} is {_in_full(each.best)} under "
-            f"the best model, and {_in_brief(other)} under {theirs}."
+            f"The best model and {theirs} differ on the size of an effect of {resized}."
         )
+    if not sentences and columns("agree"):
+        within = ", as far as the sample can tell" if found.sampled else ""
+        sentences.append(f"The best model and {theirs} agree on these effects{within}.")
     return sentences + _cure_sentences(found)
 
 
@@ -182,7 +261,7 @@ def _cure_sentences(found: Diagnosis) -> list[str]:
         f"{compared(each)} {'raises' if cure.estimate > 0 else 'lowers'} the chance of cure: "
         + _in_full(cure)
         for each, cure in effects
-        if cure.p < SIGNIFICANT
+        if cure.p < thresholds.SIGNIFICANT
     ]
     return [f"Under the best model, {'; '.join(clauses[:_MOST_NAMED])}."] if clauses else []
 
@@ -200,39 +279,76 @@ def contrast_grid(found: Diagnosis) -> Grid | None:
     """Return each model's differences in marginal survival, with their standard errors."""
     if not found.contrasts:
         return None
-    labels = names(found)
-    roles = {"best": found.candidates[0], "own": found.own, "parent": found.parent}
-    columns: dict[str, str] = {}
-    for role, candidate in roles.items():
-        if any(getattr(each, role) for each in found.contrasts):
-            columns.setdefault(labels[candidate.options], role)
+    roles = {"best": "best model", "own": "this fit", "parent": "standard model"}
+    if found.own_is_best:
+        del roles["own"]
+    if found.parent is found.best or (found.parent is found.own and not found.rounding):
+        del roles["parent"]
 
     def cell(value: Estimate | None) -> str:
-        if value is None:
-            return ""
-        decimals = decimals_for(value.se)
-        return f"{fixed(value.estimate, decimals)} ({fixed(value.se, decimals, 2)})"
+        return f"{signed(value.estimate, value)} ({points(value.se, value.se)})" if value else ""
 
+    roles = {
+        role: name for role, name in roles.items() if any(getattr(c, role) for c in found.contrasts)
+    }
     rows = [
-        [compared(each), *(cell(getattr(each, role)) for role in columns.values())]
-        for each in found.contrasts
+        [compared(each), when(found, each), *(cell(getattr(each, role)) for role in roles)]
+        for each in found.every_contrast
     ]
-    return Grid([f"difference (SE) in survival to {_number(found.time)}", *columns], rows)
+    return Grid(["difference in survival, points (SE)", "time", *roles.values()], rows)
+
+
+def when(found: Diagnosis, contrast: Contrast) -> str:
+    """Return the time to which a contrast compares survival."""
+    return _number(contrast.time or found.time)
 
 
 def call_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
     """Return how to fit the best model, unless that has been done. The call itself is ``Code``."""
     if not found.best or found.own_is_best:
         return []
-    given = {name: value for name, value in asdict(found.best.options).items() if value}
-    keywords = (f"{name}={_literal(value)}" for name, value in given.items())
-    call = f"ArcSurvReg({', '.join([_literal(analysis.spec.formula), *keywords])})"
-    flags = " ".join(option(name, value) for name, value in given.items())
     lead = advice(
         "The best model is diagnose().best. It is this, fitted with the same data and options:",
-        "To fit the best model, run arcsurv fit with these flags for the model:",
+        "To fit the best model, run arcsurv fit with the same data and options, and this model:",
     )
-    return [lead, Code(advice(call, flags)), OPTIMISM]
+    return [lead, best_call(analysis, found), f"{kept_options(analysis)} {OPTIMISM}".strip()]
+
+
+def kept_options(analysis: Analysis) -> str:
+    """Return the reminder of the fit's own options, which the best model's call needs too."""
+    spec, counts = analysis.spec, analysis.spec.row_counts
+    given = {
+        "entry": spec.entry or (counts.delayed and "Surv(" not in spec.formula),
+        "right_truncation": counts.right_truncated,
+        "id": spec.id,
+        "freq_weights": spec.freq_weights,
+        "sampling_weights": spec.sampling_weights,
+        "cluster": spec.clusters and not (counts.recurrences or "cluster(" in spec.formula),
+        "rounding": spec.rounding,
+        "resolution": spec.resolution != 1,
+        "background": spec.background is not None,
+        "resist_leverage": spec.resist_leverage,
+        "zero_bound": counts.zero_bounded,
+    }
+    names = [option(name) for name, is_given in given.items() if is_given]
+    return f"Give it this fit's {joined(names)} too." if names else ""
+
+
+def best_call(analysis: Analysis, found: Diagnosis) -> Code:
+    """Return the call or the flags that give the best model."""
+    best = found.candidates[0]
+    model, formula = best.options.arguments, best.formula or analysis.spec.formula
+    fit: dict[str, Any] = {"rounding": found.rounding} if found.rounding else {}
+    if found.rounding and found.resolution != 1:
+        fit["resolution"] = found.resolution
+
+    def keywords(given: dict[str, Any]) -> str:
+        return ", ".join(f"{name}={_literal(value)}" for name, value in given.items())
+
+    call = f"ArcSurvReg({_literal(formula)}, {keywords(model)})"
+    flags = [shlex.quote(formula)] if best.formula else []
+    flags += [option(name, value) for name, value in (model | fit).items()]
+    return Code(advice(f"{call}.fit(data, {keywords(fit)})" if fit else call, " ".join(flags)))
 
 
 def _literal(value: Any) -> str:
@@ -256,7 +372,7 @@ def row_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
         more = ", ..." * (wrong > len(counts.labels))
         labels = f" (labelled {', '.join(counts.labels)}{more})" * bool(counts.labels)
         sentences.append(
-            f"{_joined(parts)}{labels}. Check {'it' if wrong == 1 else 'them'} against the source"
+            f"{joined(parts)}{labels}. Check {'it' if wrong == 1 else 'them'} against the source"
             + advice("; outliers() has the details.", "; arcsurv fit --outliers has the details.")
         )
     elif found.best and found.best.options.gross_errors:
@@ -286,15 +402,12 @@ def _influence(analysis: Analysis, each: Influence, noun: str) -> str:
 
 
 def _in_full(value: Estimate) -> str:
-    estimate, lower, upper = (_points(v, value) for v in (value.estimate, value.lower, value.upper))
+    estimate, lower, upper = (signed(v, value) for v in (value.estimate, value.lower, value.upper))
     return f"{estimate} percentage points (95% interval {lower} to {upper}, {p_phrase(value.p)})"
 
 
-def _in_brief(value: Estimate) -> str:
-    return f"{_points(value.estimate, value)} ({p_phrase(value.p)})"
-
-
-def _points(difference: float, value: Estimate) -> str:
+def signed(difference: float, value: Estimate) -> str:
+    """Return a difference in percentage points, to the digits that its error allows."""
     decimals = 1 if value.se > 0.002 else decimals_for(100 * value.se) or 6
     return f"{100 * difference:+z.{decimals}f}"
 
@@ -310,7 +423,3 @@ def _title(family: str) -> str:
 
 def _capital(text: str) -> str:
     return text[0].upper() + text[1:]
-
-
-def _joined(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))

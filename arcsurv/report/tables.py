@@ -11,13 +11,13 @@ from arcsurv.fitting.basis import intercepts
 from arcsurv.fitting.fit import Fit
 from arcsurv.formula.design_spec import Covariates
 from arcsurv.inference.analysis import Analysis
-from arcsurv.inference.parameters import own_label, parameter_rows
+from arcsurv.inference.parameters import own_label, parameter_rows, shown_parameters
 from arcsurv.inference.wald import normal_quantile
 from arcsurv.prediction import quantities
 from arcsurv.prediction.predictor import predict_cells
-from arcsurv.report.labels import readable_labels
 from arcsurv.report.markup import Grid
-from arcsurv.report.numbers import decimals_for, fixed, level, p_value, ratio, significant
+from arcsurv.report.text.labels import readable_labels
+from arcsurv.report.text.numbers import decimals_for, fixed, level, p_value, ratio, significant
 
 # Beyond this a ratio would print as 0 or inf, which it is not.
 _LARGEST_LOG_RATIO = 700
@@ -36,10 +36,10 @@ def parameter_grids(analysis: Analysis, table: pd.DataFrame, alpha: float) -> li
     rows = iter(table.to_dict("index").items())
     main: list[list[str]] = []
     cure: list[list[str]] = []
-    for name in _shown(analysis.fit):
+    for name in shown_parameters(analysis.fit):
         kind = model.parameters[name].ratio if name in model.bases else None
         for is_intercept, (label, row) in zip(intercepts(model.basis(name)), rows, strict=False):
-            if kind is None:
+            if kind is None and name != "scale":
                 title = names.get(label, label if name in model.bases else _title(analysis, name))
                 main.append([title, *_value_cells(row, name in model.bases)])
                 continue
@@ -57,13 +57,10 @@ def parameter_grids(analysis: Analysis, table: pd.DataFrame, alpha: float) -> li
         header, *body = map(list, zip(*filled, strict=True))
         return Grid(header, body)
 
-    return [grid("time ratio", main), *([grid("odds ratio", cure)] if cure else [])]
-
-
-def _shown(fit: Fit) -> list[str]:
-    """Return the parameters that the table shows, in its order."""
-    shown = [name for name, each in fit.model.parameters.items() if each.fixed is None]
-    return sorted(shown, key="nu".__eq__)
+    ratio_name = (model.family.main.ratio or "").replace("_", " ")
+    if ratio_name == "hazard ratio" and analysis.spec.background is not None:
+        ratio_name = "excess hazard ratio"
+    return [grid(ratio_name, main), *([grid("odds ratio", cure)] if cure else [])]
 
 
 def _title(analysis: Analysis, name: str) -> str:
@@ -78,9 +75,9 @@ def _estimate(value: float, decimals: int | None) -> str:
     return fixed(value, decimals) or "NaN"
 
 
-def _coefficient_cells(row: Row, kind: str, is_ratio: bool) -> list[str]:
+def _coefficient_cells(row: Row, kind: str | None, is_ratio: bool) -> list[str]:
     decimals, ratios = decimals_for(row["se"]), ["", "", ""]
-    if is_ratio and not _LARGEST_LOG_RATIO < abs(row["estimate"]) < math.inf:
+    if kind and is_ratio and not _LARGEST_LOG_RATIO < abs(row["estimate"]) < math.inf:
         ratios = [ratio(row[kind + end], row["se"]) for end in ("", "_lower", "_upper")]
     cells = [_estimate(row["estimate"], decimals), fixed(row["se"], decimals, 2), ratios[0]]
     return [*cells, _interval(*ratios[1:]), p_value(row["p"]) if is_ratio else ""]
@@ -104,8 +101,9 @@ def _groups(analysis: Analysis) -> Covariates | None:
 
 
 def _lives_shown(analysis: Analysis) -> dict[str, float]:
-    """With a cured fraction, the characteristic life is no longer the time scale."""
-    return dict(list(_LIVES.items())[: 3 if analysis.spec.cure_formula is None else 2])
+    """The characteristic life is shown only where it is the time scale."""
+    is_scale = analysis.spec.cure_formula is None and analysis.fit.family.has_time_scale
+    return dict(list(_LIVES.items())[: 3 if is_scale else 2])
 
 
 def _lives(analysis: Analysis, fit: Fit, groups: Covariates) -> FloatArray:
@@ -163,7 +161,7 @@ def comparison_grid(analysis: Analysis, fits: dict[str, Fit]) -> Grid:
     """Return the estimates (errors) of each family side by side. A star marks leverage weights."""
     every, plain = list(fits.values()), [name.startswith(STANDARD) for name in fits]
     stars = ["*" * (analysis.spec.resist_leverage and not each) for each in plain]
-    parameters = {name: None for fit in every for name in _shown(fit)}
+    parameters = {name: None for fit in every for name in shown_parameters(fit)}
     rows = [
         row
         for name in sorted(parameters, key="nu".__eq__)
@@ -187,15 +185,31 @@ def comparison_grid(analysis: Analysis, fits: dict[str, Fit]) -> Grid:
 
 
 def _compared_rows(analysis: Analysis, fits: list[Fit], name: str) -> list[list[str]]:
-    names = readable_labels(analysis.design_spec)
     regressed = [fit for fit in fits if name in fit.interior.bases]
-    single = [name in _shown(fit) and fit not in regressed for fit in fits]
+    single = [name in shown_parameters(fit) and fit not in regressed for fit in fits]
     values = [
         significant(fit.value(name)) if one else "" for fit, one in zip(fits, single, strict=True)
     ]
     rows = [[_title(analysis, name), *values]]
-    if not regressed:
-        return rows
+    for direction in dict.fromkeys(_direction(fit, name) for fit in regressed):
+        # Coefficients of opposite sign never share a line.
+        alike = [fit for fit in regressed if _direction(fit, name) == direction]
+        block = _coefficient_rows(analysis, fits, alike, name)
+        if direction != _direction(regressed[0], name):
+            kind = "log time ratio" if direction > 0 else "hazard scale"
+            block = [[f"{label} ({kind})", *cells] for label, *cells in block]
+        rows += block
+    return rows
+
+
+def _direction(fit: Fit, name: str) -> int:
+    return fit.family.direction if name != "cure" else 1
+
+
+def _coefficient_rows(
+    analysis: Analysis, fits: list[Fit], regressed: list[Fit], name: str
+) -> list[list[str]]:
+    names, rows = readable_labels(analysis.design_spec), []
     model, prefix = regressed[0].model, "" if name == "scale" else f"{name}: "
     parameter, terms = model.parameters[name], model.bases[name].names
     estimates, errors = np.full((2, len(terms), len(fits)), np.nan)
@@ -204,7 +218,7 @@ def _compared_rows(analysis: Analysis, fits: list[Fit], name: str) -> list[list[
             estimates[:, place] = fit.coefficients(name)
             errors[:, place] = fit.standard_errors(name)
     for term, estimate, error in zip(terms, estimates, errors, strict=True):
-        if parameter.ratio:
+        if parameter.is_shown_linked:
             decimals = decimals_for(np.fmin.reduce(error))
             cells = [
                 ("failed" if fit.status.cause == "failed" else _with_error(value, se, decimals))

@@ -19,6 +19,7 @@ from arcsurv.families.parameters import Parameter, logit_link
 from arcsurv.families.special import log1mexp
 from arcsurv.families.symmetric import Loglogistic
 from arcsurv.families.tails import PARETO
+from arcsurv.families.transformed import TransformedFamily
 from arcsurv.wrappers.base import Wrapper, with_family
 
 #: No share may pass this, so that the sound records are at least half.
@@ -43,14 +44,21 @@ class Error(NamedTuple):
     """The error distribution on each row's own side of the parent's median."""
 
     is_long: BoolArray
-    #: The jets of the log distance from that median, and of log((d/scale)**_POWER).
+    #: The jets of the log distance from that median in log time, and of log((d/scale)**_POWER).
     log_distance: FloatArray
     log_power: FloatArray
 
     @classmethod
     def at(
-        cls, family: Family, z: FloatArray, values: Sequence[Real], derivatives: bool = True
+        cls,
+        family: Family,
+        z: FloatArray,
+        event: Real,
+        values: Sequence[Real],
+        derivatives: bool = True,
     ) -> "Error":
+        if isinstance(family, TransformedFamily):
+            return cls._transformed(family, z, event, values, derivatives)
         parent = family.light_tailed
         quantiles = parent.quantile_jet(_LOG_SF, *values[: len(parent.parameters)])
         quantiles = quantiles if derivatives else quantiles[:1]
@@ -63,6 +71,28 @@ class Error(NamedTuple):
         is_long, log_distance = distance[VALUE] > 0, _log_abs(distance)
         reach = np.where(is_long, reaches[:, 0], reaches[:, 1])
         return cls(is_long, log_distance, _POWER * (log_distance - reach))
+
+    @classmethod
+    def _transformed(
+        cls,
+        family: TransformedFamily,
+        z: FloatArray,
+        event: Real,
+        values: Sequence[Real],
+        derivatives: bool,
+    ) -> "Error":
+        """Measure the distance in w, which is the same as in z wherever w is a straight line."""
+        median, *ends = family.standard.log_quantile(_LOG_SF, 1.0).ravel()
+        reaches = np.log(np.abs(ends - median)) + _LOG_MULTIPLES.ravel()
+        w = family.error_scale(z, event, *values[: 1 + len(family.parameters)])
+        distance = w.value - median + 1e-30
+        log_distance = w.jet_of(np.log(np.abs(distance)), 1 / distance, -(distance**-2.0))
+        log_power = _POWER * log_distance
+        log_power[VALUE] -= _POWER * np.where(distance > 0, *reaches)
+        if w.log_slope is not None:
+            log_distance -= w.log_slope
+        rows = slice(None if derivatives else 1)
+        return cls(distance > 0, log_distance[rows], log_power[rows])
 
     def jet(self, event: Real, nearer: Real) -> FloatArray:
         """Return the jet of the log density if ``event``, or else of a tail's log probability.
@@ -107,7 +137,7 @@ class GrossErrors(Wrapper):
         return tuple(Start(source, partial(self._shape_like, each)) for each in _SHARPENINGS)
 
     def _shape_like(self, sharpening: float, shape: float) -> dict[str, float]:
-        return {"shape": self.family.shape_for_spread(Loglogistic.spread / shape / sharpening)}
+        return self.family.rough_values(Loglogistic.spread / shape / sharpening, 0.0)
 
     def density_jet(self, z: FloatArray, *values: Real) -> FloatArray:
         return self._mixed(self.base.density_jet(z, *values[:-2]), z, values, 1.0, upper=True)
@@ -127,7 +157,7 @@ class GrossErrors(Wrapper):
     ) -> FloatArray:
         """Return the jet of the density where ``event`` is 1, and elsewhere of one tail."""
         *_, long, short = values
-        sound, error = 1 - long - short, Error.at(self.family, z, values)
+        sound, error = 1 - long - short, Error.at(self.family, z, event, values)
         # A tail that reaches across the median also holds all the errors on the other side.
         across = error.is_long != upper
         own = error.jet(event, across)
@@ -186,7 +216,7 @@ class GrossErrors(Wrapper):
 
     def _log_densities(self, z: FloatArray, values: Sequence[Real]) -> FloatArray:
         """Return the log densities of the sound, too long and too short records."""
-        error = Error.at(self.family, z, values, derivatives=False)
+        error = Error.at(self.family, z, 1.0, values, derivatives=False)
         own = error.jet(1.0, 0.0)[VALUE]
         sides = (np.where(side, own, -np.inf) for side in (error.is_long, ~error.is_long))
         return np.array([self.base.log_density(z, *values), *sides])
@@ -206,7 +236,7 @@ class GrossErrors(Wrapper):
     def _log_tails(self, bound: FloatArray, values: Sequence[Real]) -> FloatArray:
         """Return log S and then log F, each for the sound, too long and too short records."""
         z = np.where(np.isfinite(bound), bound, 0)
-        error = Error.at(self.family, z, values, derivatives=False)
+        error = Error.at(self.family, z, 0.0, values, derivatives=False)
         outer = -_FALL * PARETO.value(error.log_power[VALUE])
         inner, is_long = log1mexp(outer), error.is_long
         sound = self.base.log_sf(z, *values), self.base.log_cdf(z, *values)

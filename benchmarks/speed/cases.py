@@ -34,9 +34,24 @@ CASES = {
         "aweibull with its summary(), beside one Weibull fit",
         "summary",
         ("survreg", "lifelines"),
-        (200, MILLION),
+        (200, 10_000, MILLION),
     ),
     "gengamma": Case("The generalised gamma", "gengamma", ("flexsurv",), (10_000,)),
+    "spline": Case(
+        "A spline with 3 knots",
+        "spline",
+        ("coxph", "flexsurv-spline", "rstpm2"),
+        (10_000,),
+        ("clean",),
+    ),
+    "large-spline": Case("The same on large data", "spline", ("coxph",), (MILLION,), ("clean",)),
+    "compare": Case(
+        'compare("all") with restricted means for two rows, beside ten of its models in flexsurv',
+        "compare",
+        ("flexsurv-all",),
+        (1_000,),
+        ("heavy",),
+    ),
     "cure": Case("The Weibull cure model", "cure", ("lifelines-cure",), (10_000,), ("cured",)),
     "errors": Case(
         "The cost of gross_errors=True", "errors", ("aweibull",), (200, MILLION), ("clean", "long")
@@ -45,13 +60,24 @@ CASES = {
     "marginal": Case(
         "marginal() of a binary column at 20 times", "marginal", (), (MILLION,), ("arm",)
     ),
+    "rmst": Case(
+        "marginal() of the restricted mean at one time, beside an earlier release",
+        "rmst",
+        ("earlier-rmst",),
+        (200_000,),
+        ("arm",),
+    ),
     "growth": Case("aweibull on large data", "aweibull", (), (MILLION, 10 * MILLION)),
 }
 
-#: Each peer, with our fitter of the same model: their log-likelihoods must agree.
+#: Each peer, with our fitter of the same model: their log-likelihoods must agree. For restricted
+#: means, those take the log-likelihood's place.
 SAME_MODEL = dict.fromkeys(WEIBULL_PEERS, "weibull") | {
     "flexsurv": "gengamma",
     "lifelines-cure": "cure",
+    "flexsurv-spline": "spline",
+    "flexsurv-all": "compare",
+    "earlier-rmst": "rmst",
 }
 
 

@@ -1,4 +1,5 @@
-"""Time arcsurv beside R's survreg and flexsurv, lifelines, SurPyval and PyPI's survival ("rust").
+"""Time arcsurv beside R's survival, flexsurv and rstpm2, and beside Python's lifelines, SurPyval
+and survival ("rust").
 
 `make benchmark` runs this with the Python peers in an environment of their own.
 """
@@ -42,10 +43,17 @@ class Workers(ExitStack):
         if fitter in OURS or fitter in PEERS:
             python = sys.executable if fitter in OURS else self.options.peer_python
             command = (python, HERE / "worker.py")
+        environment = os.environ
+        if fitter.startswith("earlier-"):
+            if not self.options.earlier:
+                return {"error": "give a checkout of it as --earlier"}
+            # The argument only tells this process from the present release's.
+            command = (sys.executable, HERE / "worker.py", "earlier")
+            environment = environment | {"PYTHONPATH": self.options.earlier}
         try:
             if command not in self.running:
                 pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-                process = subprocess.Popen(command, text=True, **pipes)
+                process = subprocess.Popen(command, text=True, env=environment, **pipes)
                 self.running[command] = self.enter_context(process)
             worker = self.running[command]
             print(fitter, path, rows, TURN_SECONDS, sep="\t", file=worker.stdin, flush=True)
@@ -153,7 +161,8 @@ def check(results):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer-python", default=sys.executable, help="a Python with the peers")
-    parser.add_argument("--rscript", default="Rscript", help="an R with survival and flexsurv")
+    parser.add_argument("--rscript", default="Rscript", help="an R with survival, flexsurv, rstpm2")
+    parser.add_argument("--earlier", metavar="FOLDER", help="a checkout of an earlier release")
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--rows", type=int, nargs="+", help="sizes, in place of each case's own")
     options = parser.parse_args()

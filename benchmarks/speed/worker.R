@@ -1,10 +1,32 @@
-# Times survreg's Weibull and flexsurv's generalised gamma. Input and output are as for worker.py.
+# Times the peers in R. Input and output are as for worker.py.
 columns <- c(paste0("x", 0:9), "time", "event")
 formula <- reformulate(columns[1:10], quote(survival::Surv(time, event)))
-packages <- c(survreg = "survival", flexsurv = "flexsurv")
+packages <- c(
+  survreg = "survival", coxph = "survival", flexsurv = "flexsurv", `flexsurv-spline` = "flexsurv",
+  `flexsurv-all` = "flexsurv", rstpm2 = "rstpm2"
+)
+
+# Ten of the eleven models: flexsurv has no arcsinh Weibull. Its intervals take 1,000 draws.
+compare_all <- function(data) {
+  families <- c("weibull", "exp", "gompertz", "lnorm", "llogis", "gamma", "gengamma")
+  fits <- c(
+    lapply(families, function(each) flexsurv::flexsurvreg(formula, data = data, dist = each)),
+    lapply(1:3, function(k) flexsurv::flexsurvspline(formula, data = data, k = k))
+  )
+  means <- lapply(fits, summary, newdata = data[1:2, ], type = "rmst", t = 30, tidy = TRUE)
+  means[[1]]$est[1]
+}
+
 fitters <- list(
   survreg = function(data) survival::survreg(formula, data, dist = "weibull")$loglik[2],
-  flexsurv = function(data) flexsurv::flexsurvreg(formula, data = data, dist = "gengamma")$loglik
+  coxph = function(data) survival::coxph(formula, data)$loglik[2],
+  flexsurv = function(data) flexsurv::flexsurvreg(formula, data = data, dist = "gengamma")$loglik,
+  `flexsurv-spline` = function(data) flexsurv::flexsurvspline(formula, data = data, k = 3)$loglik,
+  `flexsurv-all` = compare_all,
+  rstpm2 = function(data) {
+    suppressMessages(library(rstpm2))
+    -stpm2(reformulate(columns[1:10], quote(Surv(time, event))), data = data, df = 4)@min
+  }
 )
 
 kilobytes <- function(field) {

@@ -44,6 +44,18 @@ def marginal(fit):
     return fit
 
 
+def restricted_mean(fit):
+    return fit.marginal("x0", 5, quantity="rmst", contrast="difference")["estimate"].item()
+
+
+def compare_all(data):
+    """Return the Weibull's first restricted mean, as the peer does."""
+    means = fit_arcsurv(data).compare("all").predict_rmst(data[:2], 30)
+    assert len(means) == 2 * 11
+    assert np.isfinite(means["se"]).all()
+    return means.loc["weibull", "estimate"].iloc[0]
+
+
 def fit_rust(data):
     from survival import survreg
 
@@ -91,6 +103,9 @@ OURS = {
     "cure": partial(fit_arcsurv, family="weibull", cure_formula=f"~ {' + '.join(CURE_COVARIATES)}"),
     "errors": partial(fit_arcsurv, gross_errors=True),
     "marginal": marginal,
+    "rmst": restricted_mean,
+    "spline": partial(fit_arcsurv, family="spline", knots=3),
+    "compare": compare_all,
 }
 #: Each peer's package, and its fitter, which returns the log-likelihood.
 PEERS = {
@@ -98,6 +113,7 @@ PEERS = {
     "lifelines": ("lifelines", fit_lifelines),
     "lifelines-cure": ("lifelines", fit_lifelines_cure),
     "surpyval": ("surpyval", fit_surpyval),
+    "earlier-rmst": ("arcsurv", restricted_mean),
 }
 
 
@@ -112,7 +128,7 @@ def measure(name, path, rows, budget):
     data = pd.DataFrame(np.fromfile(path).reshape(len(COLUMNS), rows).T, columns=COLUMNS)
     package, task = PEERS.get(name) or ("arcsurv", OURS[name])
     # marginal() is measured apart from the fit that it needs.
-    prepare = fit_arcsurv if name == "marginal" else lambda table: table
+    prepare = fit_arcsurv if name in ("marginal", "rmst", "earlier-rmst") else lambda table: table
     # Other rows than those timed, to pay for the imports.
     task(prepare(data[: min(rows - 1, 500)].copy()))
     given = prepare(data)
@@ -129,7 +145,7 @@ def measure(name, path, rows, budget):
         seconds.append(time.perf_counter() - started)
         if len(seconds) == 1:
             extra = resident("VmHWM") - before
-    llf = float(result if name in PEERS else result.llf)
+    llf = float(getattr(result, "llf", result))
     return {
         "seconds": seconds,
         "bytes": extra,

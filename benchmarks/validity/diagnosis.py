@@ -1,23 +1,37 @@
 """The study of diagnose() and outliers(): prints the tables of docs/evidence-diagnosis.md.
 
 python benchmarks/validity/diagnosis.py simulated [--rows 300] [--samples 400] [--truths weibull]
-python benchmarks/validity/diagnosis.py designs|published [--samples N]
+python benchmarks/validity/diagnosis.py designs|coverage|planted [--samples N]
+python benchmarks/validity/diagnosis.py published [--held-out]    # after published.R
 """
 
 import argparse
 from functools import partial
+from pathlib import Path
 
+import hazards
 import numpy as np
 import pandas as pd
 from figures import in_batches, show
 from scipy import special
 
 from arcsurv import ArcSurvReg, datasets
+from arcsurv.data.rounding import DIRECTIONS
 
 MODEL = ArcSurvReg("time + event ~ x + arm")
 CURED = {"cure": 1 / 3, "follow_up": 15}
-LETTERS = {"gross errors": "E", "cure": "C", "distribution": "D", "varying shape": "S"}
-# The arguments of datasets.simulate, and the causes that a right diagnosis names.
+LETTERS = {
+    "gross errors": "E",
+    "cure": "C",
+    "distribution": "D",
+    "varying shape": "S",
+    "time-varying effect": "T",
+    "covariate form": "F",
+    "rounded times": "R",
+}
+TIMES = 0.5, 2, 5
+EXPORTED = Path("build/published")
+# The arguments of datasets.simulate or the name of another design, and the right causes.
 TRUTHS = {
     "weibull": ({}, ()),
     "lognormal": ({"family": "lognormal"}, ("distribution",)),
@@ -37,6 +51,15 @@ TRUTHS = {
     ),
     "cured, typo": (CURED | {"contamination": "typo"}, ("gross errors", "cure")),
     "cured, open-ended, typo": ({"cure": 1 / 3, "contamination": "typo"}, ("gross errors", "cure")),
+    "short": ({"contamination": "short"}, ("gross errors",)),
+    "long, censored": ({"contamination": "long", "censoring": 0.5}, ("gross errors",)),
+    "lognormal, cut short": ({"family": "lognormal", "follow_up": 4}, ("distribution",)),
+    "leverage": ({"contamination": "leverage"}, ("gross errors",)),
+    "uniform": ("uniform", ("distribution",)),
+    "bathtub": ("bathtub", ("distribution",)),
+    **{name: (name, ("time-varying effect",)) for name in ("crossing", "starts late", "wanes")},
+    **{name: (name, ("covariate form",)) for name in ("log", "curve", "levels")},
+    **{f"rounded {name}": (name, ("rounded times",)) for name in DIRECTIONS},
 }
 # The formula, the columns of the time, and the entry.
 PUBLISHED = {
@@ -63,9 +86,40 @@ def draw(truth, rows, seed):
     if options == "gompertz":
         data = datasets.simulate(rows, seed=seed, shape=1)
         return data.assign(time=np.log1p(60 * data["time"]))
+    if options in hazards.CUMULATIVE_HAZARDS:
+        return hazards.draw(options, rows, seed).assign(contaminated=False)
+    if options in DIRECTIONS:
+        data = datasets.simulate(rows, seed=seed, shape=1.2)
+        return data.assign(time=np.abs(np.ceil(2 * data["time"] - DIRECTIONS[options])))
+    if options != "shapes":
+        return with_other_form(options, datasets.simulate(rows, seed=seed), seed)
     # One seed gives both samples the same covariates.
     one, two = (datasets.simulate(rows, seed=seed, shape=shape) for shape in (1, 2))
     return pd.concat([one[one["arm"] == 0], two[two["arm"] == 1]])
+
+
+def with_other_form(form, data, seed):
+    """Return data whose x is on the wrong scale, or whose times ignore it."""
+    generator = np.random.default_rng([seed, 2])
+    if form == "uniform":
+        return data.assign(time=generator.uniform(size=len(data)), event=1)
+    if form == "log":
+        return data.assign(x=np.exp(data["x"]))
+    x = data["x"] if form == "curve" else generator.integers(4, size=len(data))
+    effect = 0.5 * x - 0.15 * x**2 if form == "curve" else np.array([0.8, 0, -0.2, -0.3])[x]
+    time = np.exp(1 + effect - 0.7 * data["arm"]) * generator.weibull(1.5, len(data))
+    limit = generator.exponential(9, len(data))
+    return data.assign(x=x, time=np.minimum(time, limit), event=time < limit)
+
+
+def fitted(data):
+    """Return the default fit. Events at time 0 need a bound, for which a user would take 1."""
+    return MODEL.fit(data, zero_bound=None if data["time"][data["event"] == 1].all() else 1)
+
+
+def is_right(truth, causes):
+    # Where the data cannot tell, a varying shape is called by the more general name.
+    return causes == TRUTHS[truth][1] or (truth == "shapes" and causes == ("time-varying effect",))
 
 
 def with_design(design, rows, seed):
@@ -84,25 +138,26 @@ def with_design(design, rows, seed):
 
 
 def named(fit, against="all"):
+    if against == "all" and not fit.diagnose()._found.outliers.wrong_times:
+        return set()
     table = fit.outliers(against=against)
     return set(table.index[table["kind"] != "unusual covariates"])
 
 
-def simulated_records(truth, seeds, rows):
+def simulated_records(truth, seeds, rows, against):
     for seed in seeds:
-        # The rules were tuned on the lowest seeds.
-        data = draw(truth, rows, 10_000 + seed)
-        fit, wrong = MODEL.fit(data), set(data.index[data["contaminated"]])
-        causes, listed = fit.diagnose().causes, named(fit)
-        is_regular = fit.converged and fit.nu_status != "floor"
+        # The rules were tuned on lower seeds.
+        data = draw(truth, rows, 20_000 + seed)
+        fit, wrong = fitted(data), set(data.index[data["contaminated"]])
+        causes, listed = fit.diagnose().causes, set()
+        if against == "all" or (fit.converged and fit.nu_status != "floor"):
+            listed = named(fit, against)
         yield {
             "Truth": truth,
             "causes": "+".join(LETTERS[each] for each in causes) or "none",
-            "Causes right": causes == TRUTHS[truth][1],
+            "Causes right": is_right(truth, causes),
+            "Fits the data": fit.diagnose().fits_data,
             "A sound row named": bool(listed - wrong),
-            "The same, against the parent": bool(named(fit, "parent") - wrong)
-            if is_regular
-            else np.nan,
             "Wrong rows named": len(listed & wrong) / len(wrong) if wrong else np.nan,
         }
 
@@ -112,7 +167,7 @@ def percent(share):
 
 
 def simulated(arguments):
-    task = partial(simulated_records, rows=arguments.rows)
+    task = partial(simulated_records, rows=arguments.rows, against=arguments.against)
     found = in_batches(task, arguments.truths, arguments.samples or 400)
     confusion = pd.crosstab(found["Truth"], found["causes"], normalize="index").replace(0, np.nan)
     columns = sorted(confusion, key=lambda name: (name.count("+"), name != "none"))
@@ -145,7 +200,7 @@ def planted(model, data, times, entry, label):
     return named(model.fit(data, entry=entry)) == {label}
 
 
-def published_records(name, tries):
+def planted_records(name, tries):
     formula, times, entry = PUBLISHED[name]
     model, data = ArcSurvReg(formula), datasets.load(name.partition(",")[0])
     fit = model.fit(data, entry=entry)
@@ -156,21 +211,78 @@ def published_records(name, tries):
         "Data": name,
         "Best model": f"`{fit.diagnose().to_frame().index[0]}`",
         "Rows named": len(named(fit)),
-        "Against the parent": len(named(fit, "parent")) if fit.nu_status != "floor" else "",
         "Planted time named alone": f"{sum(hits)} of {len(hits)}",
     }
 
 
+def planted_times(arguments):
+    show("Planted times", in_batches(planted_records, PUBLISHED, arguments.samples or 40))
+
+
+def coverage_records(truth, seeds):
+    for seed in seeds:
+        data = hazards.draw(truth, 800, 20_000 + seed)
+        fit, true = MODEL.fit(data), hazards.survival_difference(truth, data["x"], TIMES)
+        for name, model in (("default", fit), ("best", fit.diagnose().best)):
+            table = model.marginal("arm", TIMES, contrast="difference")
+            covers = (table["lower"] < true) & (true < table["upper"])
+            yield {"Truth": truth, "Model": name, **dict(zip(TIMES, covers, strict=True))}
+
+
+def coverage(arguments):
+    found = in_batches(coverage_records, hazards.CUMULATIVE_HAZARDS, arguments.samples or 200)
+    table = (
+        found.groupby(["Model", "Truth"], sort=False)
+        .mean()
+        .sort_index(level=0, sort_remaining=False)
+    )
+    show("Coverage of the survival difference, %", table.map(percent).reset_index())
+
+
+def largest_z(model, reference, shift):
+    """Return the largest gap from the stratified Cox model, in that model's standard errors."""
+    times = reference["time"].unique()
+    table = model.marginal({"group": [0, 1]}, times + shift)["estimate"]
+    survival = [table[row.group, row.time + shift] for row in reference.itertuples()]
+    # Before a group's first event the reference has no error to measure by.
+    return np.max((np.abs(survival - reference["survival"]) / reference["se"])[reference["se"] > 0])
+
+
+def published_records(name, _):
+    entry = pd.read_csv(EXPORTED / "index.csv", index_col="name").loc[name]
+    data, formula = pd.read_csv(EXPORTED / f"{name}.csv"), f"time + event ~ {entry.right_side}"
+    reference = pd.read_csv(EXPORTED / "reference.csv").query("name == @name")
+    fit = ArcSurvReg(formula).fit(data)
+    found = fit.diagnose()
+    # The reference lies midway between two recorded times; rounding says what time that means.
+    rounding, step = found._found.rounding, found._found.resolution
+    shift = step * (DIRECTIONS[rounding] - 0.5) if rounding else 0
+    yield {
+        "Data": f"`{entry.source}`",
+        "Rows": len(data),
+        "Causes": "+".join(LETTERS[each] for each in found.causes) or "none",
+        "Fits": {True: "yes", False: "no", None: "untested"}[found.fits_data],
+        "Default": round(largest_z(fit, reference, 0), 1),
+        "Best": round(largest_z(found.best, reference, shift), 1),
+        "Rows named": len(named(fit)),
+    }
+
+
 def published(arguments):
-    show("Published data", in_batches(published_records, PUBLISHED, arguments.samples or 40))
+    index = pd.read_csv(EXPORTED / "index.csv")
+    names = index["name"][index["held_out"] == arguments.held_out]
+    show("Largest gap from a stratified Cox model, in SEs", in_batches(published_records, names, 1))
 
 
 if __name__ == "__main__":
-    studies = {"simulated": simulated, "designs": designs, "published": published}
+    studies = {"simulated": simulated, "designs": designs, "planted": planted_times}
+    studies |= {"coverage": coverage, "published": published}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--rows", type=int, default=300)
     parser.add_argument("--samples", type=int)
+    parser.add_argument("--against", choices=["all", "parent"], default="all")
+    parser.add_argument("--held-out", action="store_true")
     parser.add_argument("--truths", nargs="+", choices=list(TRUTHS), default=list(TRUTHS))
     arguments = parser.parse_args()
     studies[arguments.study](arguments)

@@ -156,7 +156,7 @@ def rats(samples):
 
 
 if __name__ == "__main__":
-    parts = {"targets": (targets, 2000), "grid": (grid, 30), "rats": (rats, 200)}
+    parts = {"targets": (targets, 2000), "grid": (grid, 10), "rats": (rats, 100)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--samples", type=int)

@@ -1,12 +1,14 @@
-"""The validity study: prints the tables of docs/evidence.md and docs/evidence-grid.md.
+"""The validity study: the tables of docs/evidence.md, and its grid as a CSV file and a figure.
 
 python benchmarks/validity/run.py targets [--samples 2000]
 python benchmarks/validity/run.py grid [--samples 400]
+python benchmarks/validity/run.py figure
 """
 
 import argparse
 from functools import partial
 from itertools import product
+from pathlib import Path
 
 import pandas as pd
 import trials
@@ -20,6 +22,7 @@ METHODS = (
     *("weibull", "lomax", "burr", "loglogistic", T4),
 )
 KEYS = list(Design._fields)
+GRID = Path(__file__).parents[2] / "docs/evidence-grid.csv"
 
 
 def simulate(plan, samples, detailed):
@@ -70,26 +73,56 @@ def grid(samples):
     designs = [Design(*each) for each in product(SIZES, trials.CENSORING, FAULTS)]
     records = simulate(dict.fromkeys(designs, METHODS), samples, detailed=False)
     groups = records.groupby([*KEYS, "method"], sort=False)
-    tables = {
-        "Root mean squared error of the two slopes": groups["squared"].agg(root_mean),
-        "Coverage of 95% Wald intervals for the slopes, %": groups["covered"].agg(percent),
-        "Bias of the slope of x (0.5)": groups["miss x"].agg(signed_mean),
-        "Bias of the slope of arm (−0.7)": groups["miss arm"].agg(signed_mean),
-        "Samples without standard errors": samples - groups.size(),
+    figures = {
+        "error": groups["squared"].agg(root_mean),
+        "coverage": groups["covered"].agg(percent),
+        "bias_x": groups["miss x"].agg(signed_mean),
+        "bias_arm": groups["miss arm"].agg(signed_mean),
     }
-    for title, cells in tables.items():
-        table = cells.unstack().loc[list(map(tuple, designs))]
-        show(title, table[[method for method in METHODS if method in table]].reset_index())
+    table = pd.DataFrame()
+    for name, cells in figures.items():
+        table[[name, f"{name}_se"]] = cells.str.split(" ± ", expand=True)
+    table.assign(without_se=samples - groups.size()).to_csv(GRID)
+    draw_grid()
     if T4 not in set(records["method"]):
         print("\nR is missing, so survreg with t(4) was left out.")
 
 
+def draw_grid():
+    """Draw some methods' error over the Weibull's on clean data, for every design."""
+    from matplotlib.figure import Figure
+
+    errors = (
+        pd.read_csv(GRID).set_index(["censoring", "fault", "method", "n"])["error"].sort_index()
+    )
+    styles = {"weibull": "ks:", "aweibull": "C0o-", LEVERAGE: "C2x--", T4: "C1^-."}
+    figure = Figure((10, 4.2), layout="constrained")
+    panels = figure.subplots(2, len(FAULTS), sharex=True, sharey=True)
+    for (censoring, fault), axes in zip(
+        product(trials.CENSORING, FAULTS), panels.flat, strict=True
+    ):
+        for method, style in styles.items():
+            if (censoring, fault, method) in errors:
+                ratio = errors[censoring, fault, method] / errors[censoring, "clean", "weibull"]
+                axes.loglog(ratio, style, label=method, markersize=4, linewidth=1)
+        axes.set_title(f"{fault}, {censoring}", fontsize=10)
+        axes.set_xticks([30, 200, 1000], ["30", "200", "1,000"])
+        axes.set_yticks([1, 2, 4, 8], ["1", "2", "4", "8"])
+        axes.minorticks_off()
+    figure.supxlabel("Rows")
+    figure.supylabel("Error, over the clean Weibull's")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    figure.savefig(GRID.parent / "figures/evidence-grid.png", dpi=100)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["targets", "grid"])
+    parser.add_argument("part", choices=["targets", "grid", "figure"])
     parser.add_argument("--samples", type=int)
     arguments = parser.parse_args()
     if arguments.part == "targets":
         targets(arguments.samples or 2000)
-    else:
+    elif arguments.part == "grid":
         grid(arguments.samples or 400)
+    else:
+        draw_grid()

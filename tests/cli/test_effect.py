@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from arcsurv import datasets
+from arcsurv import ArcSurvReg, datasets
 
 EFFECT = ("effect", "m.json", "v.csv")
 
@@ -69,3 +69,33 @@ def test_a_folder_of_parquet_files(run, veteran):
 )
 def test_mistakes(run, flags, status, message):
     assert message in run(*EFFECT, *flags.split(), status=status).stderr
+
+
+@pytest.mark.parametrize("command", ["effect", "predict"])
+def test_a_discounted_mean_given_survival(run, fitted, command):
+    flags = ["--quantity", "rmst", "--times", "700", "--given", "30"]
+    flags += ["--discount", "0.035", "--period", "365.25"]
+    options, data = {"given": 30, "discount": 0.035, "period": 365.25}, datasets.load("veteran")
+    expected = fitted.predict_rmst(data, 700, **options)
+    if command == "effect":
+        expected = fitted.marginal(None, 700, quantity="rmst", **options)
+    found = table(run, command, "m.json", "v.csv", *flags)
+    assert found["se"].tolist() == pytest.approx(expected["se"].tolist())
+    title = "given survival to 30, discounted by 3.5% every 365.25, with 95%"
+    assert title in " ".join(run(command, "m.json", "v.csv", *flags).stdout.split())
+
+
+def test_an_extrapolated_effect_is_warned_of_once(run):
+    said = run(*EFFECT, "--at", "trt", "--times", "3000,5000", "--quantity", "hazard").stderr
+    assert said.count("Follow-up ends by") == 1
+    assert "arcsurv compare" in " ".join(said.split())
+
+
+def test_the_cured_fraction(run):
+    data = datasets.load("colon")
+    data.to_csv("c.csv", index=False)
+    fit = ArcSurvReg("rtime + recur ~ rx", "lognormal", cure_formula="~ rx").fit(data)
+    fit.save("c.json")
+    found = table(run, "effect", "c.json", "c.csv", "--at", "rx", "--quantity", "cure")
+    expected = fit.marginal("rx", quantity="cure", contrast="difference")
+    assert found["estimate"].tolist() == pytest.approx(expected["estimate"].tolist())

@@ -75,6 +75,12 @@ def test_plots_by_a_column_outside_the_model(run):
         ("--plot qq a.png --plot qq b.png", 2, "once"),
         ("--plot qq a.png --plot hazard a.png", 1, "same file"),
         ("--outliers --concordance --format csv", 2, "one table"),
+        ("--table t.docx", 1, "must end in one of '.tex'"),
+        ("--table v.csv", 1, "same file"),
+        ("--table a.md --table b.md", 2, "once"),
+        ("--label karno=Score", 2, "--label is for"),
+        ("--table t.md --label karno", 2, "NAME=TEXT"),
+        ("--table t.md --label karn=Score", 1, "Did you mean 'karno'"),
         ("--at karno=50", 2, "--at is for"),
         ("--by trt", 2, "--by is for"),
         ("--quantiles 0.1", 1, "--at karno=VALUE"),
@@ -84,3 +90,45 @@ def test_plots_by_a_column_outside_the_model(run):
 )
 def test_mistakes(run, flags, status, message):
     assert message in run(*FIT, *flags.split(), status=status).stderr
+
+
+def test_what_intervals_do_not_reach_is_named(run):
+    few = ("fit", "v.csv", "time + status ~ 1", "--family=weibull", "--quantiles=0.1")
+    assert "of --quantiles are Wald intervals" in run(*few, "--intervals=small-sample").stderr
+    assert "Wald" not in run(*few, "--intervals=wald").stderr
+
+
+def test_intervals_name_the_ratio_of_the_family(run):
+    flags = ("--family=spline", "--knots=1", "--time-varying=~karno", "--intervals=wald")
+    table = pd.read_csv(io.StringIO(run(*FIT[:3], *flags, "--format=csv").stdout), index_col=0)
+    assert_allclose(table["hazard_ratio"], np.exp([np.nan, np.nan, *table["estimate"][2:]]))
+
+
+def test_a_table_for_a_paper(run, weibull):
+    labels = {"karno": "Score >= 0 = fit", "celltype: large": "Large"}
+    flags = [f"--label={name}={text}" for name, text in labels.items()]
+    run(*FIT, *flags, "--table=t.tex", "--table=t.xlsx", "--alpha=0.1", "--intervals=profile")
+    expected = weibull.ratio_table(labels, alpha=0.1, method="profile")
+    assert Path("t.tex").read_text() == expected.as_latex() + "\n"
+    assert pd.read_excel("t.xlsx", engine="calamine").iloc[0, 0] == "Score >= 0 = fit"
+
+
+def test_a_label_for_a_comparison(run):
+    fit = ("fit", "v.csv", "time + status ~ I(age >= 60)", "--family=weibull", "--table=t.txt")
+    run(*fit, "--label=age >= 60=Older")
+    assert "\nOlder " in Path("t.txt").read_text()
+
+
+def test_a_warning_names_the_value_of_at(run):
+    datasets.load("imotor").to_csv("motors.csv", index=False)
+    fit = ("fit", "motors.csv", "time + status ~ temp", "--family=weibull", "--format=csv")
+    assert "for --at temp=130 " in run(*fit, "--quantiles=0.9", "--at=temp=130").stderr
+
+
+def test_the_summary_does_not_advise_the_intervals_that_were_asked_for(run, veteran):
+    veteran[:25].to_csv("few.csv", index=False)
+    few = ("fit", "few.csv", "time + status ~ karno", "--family=weibull")
+    assert "use --intervals small-sample" in " ".join(run(*few).stdout.split())
+    shown = " ".join(run(*few, "--intervals=small-sample").stdout.split())
+    assert "--intervals" not in shown
+    assert "these Wald intervals run short" in shown

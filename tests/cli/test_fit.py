@@ -24,17 +24,17 @@ def strict(text):
     return json.loads(text, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
 
 
-def test_demo_shows_the_robust_fit_beside_the_naive_with_the_credit(run):
+def test_demo_shows_the_robust_fit_beside_the_standard_with_the_credit(run):
     shown = run("demo").stdout
     assert "Kalbfleisch and Prentice (1980)" in shown
     [line] = [line for line in shown.splitlines() if line.startswith("log-likelihood")]
-    assert line.split()[1:] == ["-711.67", "-715.86", "-716.28", "-716.43"]
+    assert line.split()[1:] == ["-711.67", "-715.86"]
 
 
 def test_demo_catches_a_mistyped_time(run):
     first, second = " ".join(run("demo").stdout.split()).split("Now one mistake")
     assert "labelled" not in first
-    assert re.search(r"of row (\d+) .* far too long \(labelled \1\)", second)
+    assert re.search(r"of row (\d+) .* time looks wrong\. .* Check the row labelled \1 ", second)
 
 
 def test_json_holds_the_fit_and_its_rivals(run, fitted):
@@ -202,7 +202,7 @@ def test_a_formula_off_the_allow_list_is_refused_before_reading(refused, folder,
         (["v.csv", "time + status ~ age.real"], "no column 'age.real'"),
         (["v.csv", FORMULA, "--cluster", "celtype"], "Did you mean 'celltype'?"),
         (["v.cvs", FORMULA], "Did you mean 'v.csv'?"),
-        (["v.csv", FORMULA, "--family", "wiebull"], "Did you mean 'weibull'"),
+        (["v.csv", FORMULA, "--family", "wiebull"], "Did you mean --family weibull"),
         (["v.csv", FORMULA, "--family", "weibull", "--nu", "2"], "Leave --nu out."),
         (["v.csv", FORMULA, "--start", "1,2"], "--start must give numbers for 'Intercept'"),
         (["v.csv", "status + time ~ age"], "wrong way round"),

@@ -1,12 +1,17 @@
 import json
+import pickle
+from datetime import datetime
+from decimal import Decimal
 from pathlib import Path
 
 import distributed
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
-from arcsurv import ArcSurvReg
-from arcsurv.cli import folders
+from arcsurv import ArcSurvReg, read_table
+from arcsurv.io.tables import folders
 
 FORMULA = "time + status ~ karno + celltype + trt"
 QUICK = ("--family=exponential", "--format=json")
@@ -97,3 +102,52 @@ def test_mistakes_with_folders(refused, parts):
     assert "Did you mean 'karno'" in refused("fit", parts, "time ~ karnno")
     assert "leave out --skip-rows" in refused("fit", parts, FORMULA, "--skip-rows=2")
     assert "same file as the input" in refused("fit", parts, FORMULA, "-o", parts / "a.parquet")
+
+
+def _with_null(values, kind):
+    return pa.array([None, *values[1:]], kind)
+
+
+STORED = {
+    "whole decimals": lambda x: pa.array(map(Decimal, x), pa.decimal128(38, 0)),
+    "decimals": lambda x: _with_null([Decimal(each) / 100 for each in x], pa.decimal128(9, 2)),
+    "integers with a null": lambda x: _with_null(x, pa.int32()),
+    "truth values with a null": lambda x: _with_null([each > 50 for each in x], pa.bool_()),
+    "words, with none in a file": lambda x: pa.array([None] * 9 + [f"g{n // 60}" for n in x[9:]]),
+}
+
+
+@pytest.mark.parametrize("kind", STORED)
+def test_a_folder_has_the_types_of_a_single_file(run, veteran, kind):
+    table = pa.table(veteran).append_column("x", STORED[kind](veteran["karno"].tolist()))
+    Path("parts").mkdir()
+    for name, rows in {"whole": table, "parts/a": table[:9], "parts/b": table[9:]}.items():
+        pq.write_table(rows, name)
+    whole, parts = (
+        json.loads(run("fit", name, "time + status ~ x", *QUICK).stdout)["params"]
+        for name in ("whole", "parts")
+    )
+    assert len(parts) == 2
+    assert parts == pytest.approx(whole, abs=1e-6)
+
+
+def test_long_identifiers_in_folder_names_and_in_decimals():
+    sites = [10**17 + 1, 10**17 + 2, None]
+    table = pa.table({"site": sites, "id": pa.array(sites).cast(pa.decimal128(38, 0))})
+    pq.write_to_dataset(table, "hive", partition_cols=["site"])
+    found = folders.read_parquet_files(Path("hive"), lambda names: {n: n for n in names}).compute()
+    assert found["site"].dropna().tolist() == found["id"].dropna().tolist() == sites[:2]
+
+
+def test_the_far_dates_of_spark():
+    ends = [datetime(2020, 5, 17, 8), datetime(9999, 12, 31), datetime(1, 1, 1)]
+    Path("parts").mkdir()
+    pq.write_table(pa.table({"end": ends}), "parts/a", flavor="spark")
+    pq.write_table(pa.table({"end": pa.array(ends[:1], pa.timestamp("ns"))}), "parts/b")
+    assert read_table("parts/a")["end"].tolist() == ends
+    assert read_table("parts/a", na_values="9999-12-31")["end"].isna().tolist() == [0, 1, 0]
+    # A cluster gets its work by pickle.
+    data = pickle.loads(
+        pickle.dumps(folders.read_parquet_files(Path("parts"), lambda _: {"end": "end"}))
+    )
+    assert data.compute()["end"].tolist() == [*ends, ends[0]]

@@ -58,3 +58,17 @@ def test_text_dates_and_blanks(run):
     result = run("predict", "model.json", "tiny.csv", "--format", "json")
     assert not result.stderr
     assert "null" not in json.dumps(json.loads(result.stdout))
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"),
+    [
+        ("Voltage (kV)", "Write 'time + status ~ trt + `Voltage (kV)`'"),
+        ("Test load [N/m]", "Write 'time + status ~ trt + `Test load [N/m]`'"),
+        ("Voltage(kV)", "goes in backticks"),
+        ("load/area", "goes in backticks: `load/area`"),
+    ],
+)
+def test_a_name_with_a_unit(refused, veteran, name, advice):
+    veteran.rename(columns={"age": name}).to_csv("v.csv")
+    assert advice in refused("fit", "v.csv", f"time + status ~ trt + {name}")

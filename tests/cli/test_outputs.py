@@ -48,3 +48,22 @@ def test_a_failed_write_leaves_the_old_file(refused, folder, monkeypatch):
     )
     assert Path("old.txt").read_text() == "old"
     assert sorted(each.name for each in folder.iterdir()) == ["old.txt", "v.csv"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--format csv -o result.xlsx", "no .xlsx file. Write --format csv -o result.csv"),
+        ("-o result.DOCX", "it would hold text, which is no .docx file"),
+        ("--report result.pdf", "it would hold HTML"),
+        ("--save model.json.gz", "it would hold JSON"),
+    ],
+)
+def test_text_is_never_written_under_a_binary_name(refused, flags, message):
+    assert message in refused(*FIT, *flags.split())
+
+
+def test_a_name_that_suits_another_format(run):
+    fit = ("fit", "v.csv", "time ~ 1", "--family=exponential", "-o", "result.csv")
+    assert "written as text, despite its name. Add --format csv" in run(*fit).stderr
+    assert "despite" not in run(*fit, "--format=csv").stderr

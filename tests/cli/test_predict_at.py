@@ -60,3 +60,9 @@ def test_the_chance_of_cure(run, refused, fitted):
 def test_mistakes(run, fitted, flags, status, message):
     fitted.save("m.json")
     assert message in run("predict", "m.json", *flags, status=status).stderr
+
+
+def test_a_message_names_the_value_and_no_row(refused, veteran):
+    ArcSurvReg("time + status ~ log(karno) + trt", "weibull").fit(veteran).save("m.json")
+    message = refused("predict", "m.json", "--at=karno=50,0", "--at=trt=1")
+    assert "is infinite or undefined in --at karno=0 --at trt=1." in message

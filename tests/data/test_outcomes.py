@@ -101,7 +101,7 @@ DATES = DATA.assign(time=pd.Timestamp("2020-01-01") + DURATIONS["time"])
         (DATA, "time + 1", {}, "is a constant"),
         (DATA.astype({"event": str}), "time + (event != 0)", {}, "compares text with a number"),
         (DATA, "time + (event != '0')", {}, "compares text with a number"),
-        (DATA, "Surv(time, event, type='mstate')", {}, "no type 'mstate'"),
+        (DATA, "Surv(time, event, type='mstate')", {}, "competing causes"),
         (DATA, "tiem + event", {}, "no column 'tiem'. Did you mean 'time'"),
         (DATES, "time + event", {}, "'time' holds dates.*end - start"),
         (changed(DATA.astype({"time": str}), "time", [103], ">5"), "time", {}, "the text '>5'"),

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from arcsurv import ArcSurvError, ArcSurvReg, datasets, load
-from arcsurv.diagnostics import bounded_sample
-from arcsurv.diagnostics import diagnosis as module
+from arcsurv.selection import bounded_sample
+from arcsurv.selection import diagnosis as module
 
 FORMULA = "time + event ~ x + arm"
 COLON = 'dtime + death ~ C(rx, Treatment("Obs")) + age + sex + node4 + obstruct'
@@ -87,13 +87,13 @@ def test_the_best_model_finds_itself_best():
     assert "ArcSurvReg" not in said(best)
 
 
-def test_the_criterion_is_corrected_aic_with_charges():
+def test_the_criterion_is_corrected_aic_with_penalties():
     data = simulated(**CURED)
     ranking, events = fit(data).diagnose().to_frame(), data["event"].sum()
 
-    def value(charge, **model):
+    def value(penalty, **model):
         results, size = fit(data, model=model), 4 + len(model) - 1
-        return results.aic + 2 * size * (size + 1) / (events - size - 1) + charge
+        return results.aic + 2 * size * (size + 1) / (events - size - 1) + penalty
 
     best = value(3, family="weibull", cure_formula="~ 1")
     assert ranking.loc["weibull", "criterion"] == pytest.approx(value(0, family="weibull") - best)
@@ -126,7 +126,7 @@ def test_only_the_ratios_of_sampling_weights_matter():
 def test_colon_is_cured_and_the_treatment_raises_the_cure(colon):
     text = said(colon)
     assert "cure" in colon.diagnose().causes
-    assert "The best model changes a conclusion of this fit. For rx Lev+5FU against Obs" in text
+    assert "The best model changes a conclusion of this fit, about rx." in text
     assert "rx Lev+5FU against Obs raises the chance of cure" in text
     assert colon.outliers().empty
 
@@ -166,8 +166,8 @@ def test_close_rivals_are_named():
 
 def test_a_cure_without_a_plateau_is_set_aside():
     results = fit(datasets.load("gbsg"), "rfstime + status ~ hormon + age + nodes + pgr + C(grade)")
-    assert results.diagnose().causes == ("distribution",)
-    assert "scores better still, but is set aside: its survival does not level" in said(results)
+    assert "cure" not in results.diagnose().causes
+    assert "Set aside (its survival does not level off" in said(results)
 
 
 def test_failed_and_skipped_candidates_have_reasons():
@@ -176,7 +176,8 @@ def test_failed_and_skipped_candidates_have_reasons():
     assert "Failed (nu runs down to its floor): aweibull" in said(results)
     assert results.diagnose().best.family == "weibull"
     tiny = fit(pd.DataFrame({"time": [1, 2.5, 3, 7]}), "time ~ 1", {"family": "weibull"})
-    assert "Skipped (nobody is right-censored): weibull + cure" in said(tiny)
+    assert tiny.diagnose().fits_data is None
+    assert "adequate" not in said(tiny)
     assert "Skipped (too few events for its parameters): aweibull" in said(tiny)
 
 
@@ -199,24 +200,12 @@ def test_a_wrong_time_is_a_cause_where_a_heavy_tail_absorbs_it():
     assert rest in said(fit(data))
 
 
-def test_errors_pay_no_charge_once_times_are_named():
+def test_a_spline_does_not_hide_wrong_times():
     lung = datasets.load("lung")
     lung.loc[::40, "time"] *= 24
     results = fit(lung, "time + (status == 2) ~ age + sex + ph.ecog")
-    ranking = results.diagnose().to_frame()
-    assert ranking.index[0] == "weibull + errors"
-    parent, best = ranking.loc["weibull"], ranking.iloc[0]
-    aicc = [
-        -2 * each.llf + 2 * each.parameters * 164 / (164 - each.parameters - 1)
-        for each in (parent, best)
-    ]
-    assert parent.criterion == pytest.approx(aicc[0] - aicc[1])
-
-
-def test_a_cure_with_a_late_plateau_ranks_behind_one_that_shows_it(colon):
-    assert colon.diagnose().to_frame().loc["aweibull + cure(~ ...)", "status"] == "ranked"
-    own = fit(datasets.load("colon"), COLON, {"cure_formula": "~" + COLON.partition("~")[2]})
-    assert re.search(r"cannot tell it from the arcsinh Weibull with [^.]* \(this fit\)", said(own))
+    assert results.diagnose().causes == ("gross errors",)
+    assert set(results.outliers().index) <= set(lung.index[::40])
 
 
 def test_a_term_without_a_value_once_a_column_is_set_is_not_compared():
@@ -225,10 +214,14 @@ def test_a_term_without_a_value_once_a_column_is_set_is_not_compared():
     assert [each.column for each in record(results).contrasts] == ["arm"]
 
 
-def test_wrong_covariates_are_not_taken_for_a_varying_shape():
+def test_wrong_covariates_are_not_taken_for_a_varying_shape_or_a_curve():
     results = fit(simulated(contamination="leverage"))
     assert results.diagnose().causes == ("gross errors",)
-    assert "Without the 6 records that look wrong, the Weibull is adequate" in said(results)
+    assert (
+        "Without the 6 records that look wrong, the best supported model is the Weibull."
+        in said(results)
+    )
+    assert results.diagnose().best.formula == FORMULA
 
 
 @pytest.mark.parametrize(
@@ -303,7 +296,7 @@ def test_the_sample_stands_for_all_rows_in_any_order():
     data = simulated(6000, censoring=0.97)
     results = fit(data)
     pd.testing.assert_series_equal(criteria(results), criteria(fit(data[::-1])), atol=1e-3)
-    sample = results._analysis.investigation.subjects.sample
+    sample = module.selection(results._analysis, "").subjects.sample
     is_event = sample.upper < np.inf
     assert is_event.sum() == data["event"].sum()
     assert sample.sampling.sum() == pytest.approx(6000)

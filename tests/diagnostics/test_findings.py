@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from arcsurv import ArcSurvReg, datasets
-from arcsurv.diagnostics.findings import findings
-from arcsurv.report.headline import headline
+from arcsurv.report.text.headline import headline
+from arcsurv.selection.findings import findings
 
 FORMULA = "time + event ~ C(arm) + x"
 FAULTS = {

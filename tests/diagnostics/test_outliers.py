@@ -9,7 +9,7 @@ from scipy import stats
 
 from arcsurv import ArcSurvError, ArcSurvReg, datasets
 from arcsurv.data.leverage import Leverage
-from arcsurv.diagnostics.diagnosis import diagnosis
+from arcsurv.selection.diagnosis import diagnosis
 
 MODEL = ArcSurvReg("time + event ~ x + arm")
 CURED = {"cure": 1 / 3, "follow_up": 15}

@@ -14,7 +14,9 @@ from arcsurv.families.jets import SS, SU, VALUE, ZS, S
 from tests.families import exact
 
 SMALLEST = np.finfo(float).tiny
-every_family = pytest.mark.parametrize("family", FAMILIES.values(), ids=FAMILIES)
+# The others are in test_transformed.py.
+IN_Z = {name: family for name, family in FAMILIES.items() if family.has_time_scale}
+every_family = pytest.mark.parametrize("family", IN_Z.values(), ids=IN_Z)
 
 
 def corners_and_inside(family, size=200):

@@ -17,7 +17,9 @@ KINDS = {
     "interval": lambda family, z, shape, nu: family.interval_jet(z, 0.7 + 0 * z, shape, nu),
     "narrow": lambda family, z, shape, nu: family.interval_jet(z, 1e-9 + 0 * z, shape, nu),
 }
-every_family = pytest.mark.parametrize("family", FAMILIES.values(), ids=FAMILIES)
+# The others are in test_transformed.py.
+IN_Z = {name: family for name, family in FAMILIES.items() if family.has_time_scale}
+every_family = pytest.mark.parametrize("family", IN_Z.values(), ids=IN_Z)
 
 
 @pytest.fixture(autouse=True)

@@ -48,7 +48,7 @@ def test_ordinary_formulas_are_allowed(right, tmp_path):
 )
 @pytest.mark.parametrize("place", ["time + event ~ {}", "time + {} ~ x", "time ~ offset({})"])
 def test_anything_else_is_refused_without_being_run(term, place):
-    with pytest.raises(ArcSurvError, match=r"not allowed here|has no function"):
+    with pytest.raises(ArcSurvError, match=r"not allowed here|has no function|factor as the event"):
         ModelFormula.read(place.format(term), None, list(DATA)).require_safe("here")
 
 

@@ -240,7 +240,7 @@ def test_refusal_names_the_cause(right, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"family": "Weibull"}, "Did you mean 'weibull'"),
+        ({"family": "Weibull"}, "Did you mean family='weibull'"),
         ({"nu": 2}, "weibull family has no nu"),
         ({"family": "aexp", "nu": -1}, "nu must be a number"),
         ({"family": "aexp", "shape": 2}, "has no shape"),

@@ -70,3 +70,35 @@ def test_a_table_given_as_a_saved_model(tmp_path):
     VETERAN.to_csv(tmp_path / "table.csv")
     with pytest.raises(ArcSurvError, match="is not an arcsurv model"):
         load(tmp_path / "table.csv")
+
+
+@pytest.mark.parametrize(
+    ("term", "advice"),
+    [
+        ("shape(trt)", "Take it out, and give shape_formula='~ trt'."),
+        ("sigma(C(trt) + age)", "shape_formula='~ C(trt) + age'"),
+        ("cure(trt)", "cure_formula='~ trt'"),
+        ("gamma1(trt)", "family='spline' and time_varying='~ trt'"),
+        ("tt(karno)", "time_varying='~ karno'"),
+        ("bhazard(age)", "background='age'"),
+    ],
+)
+def test_functions_whose_job_an_argument_does(term, advice):
+    message = refusal(f"time + status ~ trt + {term}")
+    assert advice in message
+    assert "scale" not in message
+
+
+@pytest.mark.parametrize("name", ["Voltage (kV)", "Voltage(kV)", "Test load [N/m]", "Age (years)"])
+@pytest.mark.parametrize("formula", ["time + status ~ trt + log({})", "{} + status ~ trt"])
+def test_a_name_with_a_unit(name, formula):
+    message = refusal(formula.format(name), VETERAN.rename(columns={"age": name}))
+    assert formula.format(f"`{name}`") in message
+
+
+def test_several_causes_lead_to_competing_risks():
+    data = VETERAN.assign(cause=VETERAN["status"] * VETERAN["trt"])
+    assert 'CompetingRisks("time + cause ~ age", censored=0)' in refusal("time + cause ~ age", data)
+    assert "CompetingRisks" in refusal("Surv(time, cause, type='mstate') ~ age", data)
+    assert "CompetingRisks" in refusal("Surv(time, factor(cause)) ~ age", data)
+    assert "CompetingRisks" not in refusal("time + trt ~ age")

@@ -56,6 +56,7 @@ def test_likelihood_ratio_on_the_boundary_with_other_constraints():
 
 
 @pytest.mark.parametrize("labels", [DATA.index, [0, "a"] * 75, None])
+@pytest.mark.filterwarnings("ignore:The event times in")
 def test_likelihood_ratio_ignores_the_order_of_rows(labels):
     data = DATA.assign(time=np.ceil(DATA["time"]))
     shuffled = data.set_axis(data.index if labels is None else labels).sample(

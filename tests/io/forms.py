@@ -225,7 +225,7 @@ AMBIGUOUS = {
         {"skip_rows": 2},
     ),
     "row of totals": Ambiguous(
-        saved(TEXT + "Total,,16663,128,,,,\n"),
+        saved(TEXT + "Total,,16000,128,,,,\n"),
         ["Row 139", "'Total'", "--skip-rows 139"],
         {"skip_rows": 139},
     ),

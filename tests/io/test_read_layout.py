@@ -7,6 +7,7 @@ import random
 import pytest
 
 from arcsurv import ArcSurvError, ArcSurvWarning, read_table
+from tests.io.forms import rows_of, veteran, workbook
 
 
 def read(content, **options):
@@ -222,3 +223,42 @@ def test_a_comment_among_the_data_is_pointed_out():
 
 def test_row_numbers_beside_one_column_of_numbers():
     assert read(",time,arm\n0,5,a\n1,8,b\n").time.tolist() == [5, 8]
+
+
+ROWS = "id;time;dose\n1;10;0,5\n2;25;1,25\n3;7;\n4;1.000;2\n"
+
+
+@pytest.mark.parametrize(
+    "footer",
+    [
+        "Total;1.042;3,75",
+        "Grand total:;1042;",
+        "Total;;",
+        "Sum;1042;1,3",
+        "Total;1042;\nMean;260,5;1,25",
+    ],
+)
+def test_a_plain_total_is_left_out(footer):
+    with pytest.warns(ArcSurvWarning, match="Left out row [67], which starts with") as caught:
+        table = read(ROWS + footer)
+    assert len(caught) == len(footer.splitlines())
+    assert table.equals(read(ROWS))
+
+
+@pytest.mark.parametrize(
+    "footer", ["Total;1040;", "Total;1042;9", "Total;260,5;", "Total;1042;x", "Total;1042;\n5;3;1"]
+)
+def test_a_total_that_may_be_data_is_refused(footer):
+    with pytest.raises(ArcSurvError, match=r"Row 6 starts with 'Total'.*skip_rows=6"):
+        read(ROWS + footer)
+
+
+def test_a_total_in_a_workbook(tmp_path):
+    path = workbook(Data=[*rows_of(), ["Total", None, 16663, 128]])(tmp_path)
+    with pytest.warns(ArcSurvWarning, match="Left out row 139"):
+        assert read_table(path)["time"].tolist() == veteran()["time"].tolist()
+
+
+def test_a_row_of_dashes_for_units_is_left_out():
+    with pytest.warns(ArcSurvWarning, match="Left out row 2, which holds only dashes"):
+        assert read("id,time,dose\n,-,--\na,3,1\nb,4,-\n")["time"].to_dict() == {3: 3, 4: 4}

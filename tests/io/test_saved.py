@@ -56,6 +56,7 @@ MODELS = {
 def without_labels(document):
     """A file does not name any row."""
     text = re.sub(r" \(labelled .*?\)", "", " ".join(str(document).split()))
+    text = re.sub(r"Check the row labelled \S+,", "Check that row,", text)
     return re.sub(r"The (row|subject) labelled \S+", r"One \1", text)
 
 
@@ -147,8 +148,8 @@ def test_layout_of_the_file_does_not_matter(original, path):
         (lambda text: "", "not valid JSON"),
         (lambda text: "[" * 100_000, "not valid JSON"),
         (lambda text: "[1, 2]", "not an arcsurv model"),
-        (lambda text: text.replace('"version": 2', '"version": 3'), "version 3, newer.*Upgrade"),
-        (lambda text: text.replace('"version": 2', '"version": "2"'), "its format version is '2'"),
+        (lambda text: text.replace('"version": 3', '"version": 4'), "version 4, newer.*Upgrade"),
+        (lambda text: text.replace('"version": 3', '"version": "2"'), "its format version is '2'"),
         (lambda text: text.replace('"llf": -', '"llf": -1'), "changed since it was saved"),
         (lambda text: text.replace('"theta"', '"beta"'), "'theta' is missing"),
         (lambda text: text.replace('"theta": [', '"theta": [1, '), "wrong size"),

@@ -102,3 +102,19 @@ def test_a_saved_model_takes_rows_and_runs_no_code(tmp_path):
     path.write_text(path.read_text().replace("time + event ~", "time.cumsum() + event ~"))
     with pytest.raises(ArcSurvError, match="saved model"):
         arcsurv.load(path).concordance(DATA)
+
+
+def test_new_rows_are_refused_after_a_right_truncated_fit():
+    data = datasets.load("veteran").query("status == 1").assign(end=1000)
+    fit = ArcSurvReg("time ~ karno", "weibull").fit(data, right_truncation="end")
+    with pytest.raises(ArcSurvError, match="not defined under right truncation"):
+        fit.concordance(data)
+
+
+def test_new_rows_that_are_all_1_keep_the_coding_of_the_fit(tmp_path):
+    lung = datasets.load("lung")
+    ArcSurvReg("Surv(time, status) ~ age", "weibull").fit(lung).save(tmp_path / "model.json")
+    fit = arcsurv.load(tmp_path / "model.json")
+    with pytest.raises(ArcSurvError, match="No two rows can be compared"):
+        fit.concordance(lung[lung.status == 1])
+    assert fit.concordance(lung.assign(status=lung.status - 1)) == fit.concordance(lung)

@@ -1,6 +1,7 @@
 """Standardised effects against flexsurv, the plain formulas and identities."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +12,15 @@ from numpy.testing import assert_allclose
 import arcsurv
 from arcsurv import ArcSurvError, ArcSurvReg, ArcSurvWarning, datasets
 from arcsurv.prediction import averages, population
-from arcsurv.prediction.marginal import CONTRASTS, QUANTITIES, marginal
+from arcsurv.prediction.marginal import CONTRASTS, marginal
 from tests.trials import Plain, changed, fit, gradient, trial, warned
 
+pytestmark = pytest.mark.filterwarnings("ignore:The model contradicts:arcsurv.ArcSurvWarning")
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference/effects.json").read_text())
 DATA = trial(200, nu=1.8)
 WEIBULL = fit(DATA)
 TIMES = [0.5, 4.0]
+QUANTITIES = "survival", "rmst", "hazard"
 
 
 @pytest.mark.parametrize("case", REFERENCE["marginal"], ids=lambda c: c["quantity"])
@@ -126,12 +129,12 @@ def test_copies_in_one_cluster_add_nothing():
     assert_allclose(thrice.marginal("arm", TIMES), once.marginal("arm", TIMES), rtol=1e-4)
 
 
-def test_split_follow_up_is_pointed_out():
+def test_split_follow_up_counts_each_subject_once():
     first = DATA.assign(start=0.0, time=DATA["time"] / 2, event=0, id=range(200))
     split = pd.concat([first, DATA.assign(start=DATA["time"] / 2, id=range(200))])
-    found = fit(split, entry="start", cluster="id")
-    with pytest.warns(ArcSurvWarning, match="400 rows, not 200 clusters"):
-        found.marginal("arm", 2)
+    found, whole = fit(split, entry="start", id="id"), WEIBULL.marginal("arm", 2)
+    assert_allclose(found.marginal("arm", 2), whole, rtol=1e-5)
+    assert_allclose(found.marginal("arm", 2, data=split), whole, rtol=1e-5)
 
 
 @pytest.mark.parametrize("quantity", QUANTITIES)
@@ -145,6 +148,15 @@ def test_pieces_and_dask_give_the_same(quantity, monkeypatch):
     assert_allclose(WEIBULL.marginal(**ask, data=frame), whole, rtol=1e-6)
     if quantity == "survival":
         assert_allclose(fit(frame).marginal(**ask), whole, rtol=1e-4)
+
+
+def test_an_effect_from_a_model_that_contradicts_the_data_is_warned_of():
+    with pytest.warns(
+        ArcSurvWarning, match="contradicts the events observed in the groups of 'arm'"
+    ):
+        fit(DATA, shape=6).marginal("arm", 1)
+    with warnings.catch_warnings(action="error"):
+        fit(DATA, family="aweibull").marginal("arm", 1)
 
 
 def test_any_fit_can_be_averaged():
@@ -188,6 +200,14 @@ def test_what_is_left_out_or_unknown_is_said():
         ({"data": DATA[:0]}, "no complete row"),
         ({"data": DATA, "weights": -DATA["w"]}, "negative"),
         ({"weights": "w"}, "rows of data="),
+        ({"times": None}, "needs times"),
+        ({"given": "x"}, "one time"),
+        ({"given": -1}, "not negative"),
+        ({"discount": 0.03}, "Only a restricted mean"),
+        ({"quantity": "rmst", "discount": -0.1}, "0 or more"),
+        ({"quantity": "rmst", "discount": "3%"}, "0 or more"),
+        ({"quantity": "rmst", "period": 0}, "above 0"),
+        ({"quantity": "cure"}, "no cure fraction"),
     ],
 )
 def test_refusals(options, message):

@@ -49,3 +49,11 @@ def test_covariates_must_come_from_somewhere(tmp_path):
         found.predict_median({})
     with pytest.raises(ArcSurvError, match="keeps no column 'time'"):
         found.predict_median(given="time")
+
+
+@pytest.mark.parametrize("progress", [True, None])
+def test_a_long_prediction_shows_progress_if_asked_or_on_a_terminal(progress, capsys):
+    data = datasets.simulate(1200, seed=0)
+    fit = ArcSurvReg("time + event ~ x", "weibull").fit(data, progress=progress)
+    assert fit.predict_rmst(data, 2).notna().all(axis=None)
+    assert ("Predicting" in capsys.readouterr().err) == bool(progress)

@@ -61,6 +61,11 @@ def test_standardised_curves_of_a_saved_model_on_any_axes(tmp_path):
         draw(ROBUST, "marginal", {"x": np.linspace(0, 1, 8)})
 
 
+def test_a_single_time_is_the_last_to_draw():
+    time = lines(draw(ROBUST, "marginal", "g", 30), "fitted")[0][0]
+    assert (time[0], time[-1], len(time)) == (0, 30, 50)
+
+
 def test_a_cure_model_shows_its_plateau_and_its_odds_ratios():
     data = datasets.load("colon")
     model = ArcSurvReg("dtime + death ~ C(rx, Treatment('Obs'))", "weibull", cure_formula="~ node4")
@@ -82,7 +87,7 @@ def test_gross_errors_stand_beside_the_plain_fit():
     data = datasets.simulate(contamination="typo", seed=1)
     found = model.fit(data)
     ax = draw(found, "survival", False)
-    assert legend(ax)[:2] == ["weibull + errors (robust)", "weibull (naive)"]
+    assert legend(ax)[:2] == ["weibull + errors (robust)", "weibull (standard)"]
     [(time, height)] = lines(ax, "naive")
     assert_allclose(height[::20], fit(data).marginal(None, time[::20])["estimate"], atol=1e-5)
     ax = draw(found, "qq")

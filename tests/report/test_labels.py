@@ -2,7 +2,7 @@
 
 import pytest
 
-from arcsurv.report.labels import readable
+from arcsurv.report.text.labels import readable
 from tests.trials import fit, trial
 
 DATA = trial().assign(**{"odd name": lambda d: d["x"] ** 2, "g: b": lambda d: d["x"] ** 3})

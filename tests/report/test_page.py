@@ -8,12 +8,14 @@ import sys
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import arcsurv
 from arcsurv import ArcSurvError, ArcSurvReg, datasets
-from arcsurv.report.associations import associations
-from arcsurv.report.methods import methods, references
-from arcsurv.report.verdict import verdict
+from arcsurv.cli import main
+from arcsurv.report.text.associations import associations
+from arcsurv.report.text.methods import methods, references
+from arcsurv.report.text.verdict import verdict
 
 MARKUP = "<img src=x onerror=alert(1)>"
 MODEL = ArcSurvReg("time + event ~ x + arm")
@@ -50,9 +52,21 @@ def test_in_a_browser(tab, tmp_path):
 
     assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
     assert not complaints
+    assert not tab.locator("#methods p").first.is_visible()
+    tab.emulate_media(media="print")
+    # Print shows what the screen folds.
+    assert tab.locator("#methods").bounding_box()["height"] > 100
+    tab.emulate_media(media="screen")
+    for width, height in ((390, 844), (1280, 720)):
+        tab.set_viewport_size({"width": width, "height": height})
+        plot = tab.get_by_alt_text("Plot: Goodness of fit").bounding_box()
+        assert plot["y"] + plot["height"] < height
+    for heading in tab.locator("summary").all():
+        heading.click()
     sections = tab.eval_on_selector_all("section", "all => all.map(each => each.id)")
     assert sections == [
         "finding",
+        "curves",
         "diagnosis",
         "comparison",
         "estimates",
@@ -61,9 +75,9 @@ def test_in_a_browser(tab, tmp_path):
         "data",
         "methods",
     ]
-    assert tab.locator("table").count() == 6
+    assert tab.locator("table").count() == 7
     shown = tab.eval_on_selector_all("img", "all => all.map(each => each.naturalWidth > 0)")
-    assert shown == [True] * 6
+    assert shown == [True] * 8
     assert MARKUP in tab.locator("#comparison tbody th").all_inner_texts()
     assert all(MARKUP in tab.inner_text(part) for part in ("#finding", "#methods"))
     assert MARKUP in tab.title()
@@ -83,7 +97,7 @@ assert "matplotlib.pyplot" not in sys.modules
 assert matplotlib.rcParams["text.usetex"] and matplotlib.rcParams["svg.fonttype"] == "path"
 """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
-    assert (tmp_path / "report.html").read_text("utf-8").count("<figure>") == 5
+    assert (tmp_path / "report.html").read_text("utf-8").count("<figure>") == 7
 
 
 def test_only_slopes_with_a_meaning_of_their_own_are_put_in_words():
@@ -124,6 +138,26 @@ def test_the_methods_state_what_was_done():
     assert "Baker" not in methods(burr) + "".join(references(burr))
 
 
+def test_a_spline_is_described_on_its_own_scale(tmp_path):
+    model = ArcSurvReg("time + status ~ karno + trt", "spline", knots=1, time_varying="~ karno")
+    _, text = words(model.fit(datasets.load("veteran")), tmp_path)
+    assert "An effect that changes with time" in text
+    assert "Further right means a shorter time" in text
+
+
+def test_the_command_adds_its_tables_and_warnings(tmp_path):
+    TYPO.to_csv(tmp_path / "data.csv")
+    flags = ["--quantiles", "0.1", "--at", "x=0", "--at", "arm=1", "--intervals", "profile"]
+    page = tmp_path / "report.html"
+    arguments = ["fit", str(tmp_path / "data.csv"), MODEL.formula, *flags, "--report", str(page)]
+    assert CliRunner().invoke(main, arguments).exit_code == 0
+    finding, asked = page.read_text("utf-8").split("</section>")[:2]
+    assert "--intervals profile applies to the coefficients only" in finding
+    b10 = MODEL.fit(TYPO).predict_quantile({"x": 0, "arm": 1}, 0.1)["estimate"].item()
+    assert f"<td>{b10:#.4g}</td>" in asked
+    assert "profile-likelihood intervals" in asked
+
+
 def test_a_loaded_model_says_what_is_left_out(tmp_path):
     fit = MODEL.fit(TYPO)
     fit.save(tmp_path / "model.json")
@@ -139,6 +173,6 @@ def test_a_loaded_model_says_what_is_left_out(tmp_path):
 def test_a_dask_fit_says_what_is_left_out(tmp_path):
     frames = pytest.importorskip("dask.dataframe")
     figures, text = words(MODEL.fit(frames.from_pandas(TYPO, npartitions=2)), tmp_path)
-    assert figures == 2
+    assert figures == 3
     assert "fitted on Dask" in text
     assert re.search(rf"{TYPO.contaminated.idxmax()}\s+too long", text)

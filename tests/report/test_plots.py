@@ -16,7 +16,16 @@ from arcsurv import ArcSurvError, ArcSurvReg, ArcSurvWarning, datasets
 from arcsurv.families import FAMILIES
 from tests.report.drawing import draw, legend, lines
 
-PLOTS = ["survival", "probability", "hazard", "coefficients", "qq", "outliers", "nu_path"]
+PLOTS = [
+    "survival",
+    "goodness_of_fit",
+    "probability",
+    "hazard",
+    "coefficients",
+    "qq",
+    "outliers",
+    "nu_path",
+]
 VETERAN = datasets.load("veteran")
 
 

@@ -22,9 +22,9 @@ def test_veteran():
     assert_laid_out(summary)
     own, beside = rows_named(summary, "trt")
     assert own == ["-0.068", "0.176", "0.934", "0.662 to 1.318", "0.698"]
-    assert beside == ["-0.068 (0.176)", "-0.209 (0.182)", "-0.183 (0.200)", "-0.201 (0.193)"]
-    assert rows_named(summary, "nu")[1] == ["1.31", "20.9"]
-    assert rows_named(summary, "log-likelihood") == [["-711.67", "-715.86", "-716.28", "-716.43"]]
+    assert beside == ["-0.068 (0.176)", "-0.209 (0.182)"]
+    assert rows_named(summary, "nu")[1] == ["1.31"]
+    assert rows_named(summary, "log-likelihood") == [["-711.67", "-715.86"]]
     text = text_of(summary)
     assert "137 rows used: 128 events, 9 right-censored. None dropped." in text
     assert "heavier than the Weibull's (nu = 1.31, p = 0.002)" in text
@@ -79,9 +79,9 @@ def test_failing_comparator_shows_its_reason_and_stops_nothing(monkeypatch):
         return real(model, *arguments)
 
     monkeypatch.setattr(analysis, "maximum_likelihood", failing)
-    summary = found.summary()
-    assert [cell == "failed" for cell in rows_named(summary, "x")[1]] == [0, 0, 1, 0]
-    assert "lomax: The rows do not suit it." in str(summary)
+    compared = found.compare()
+    assert [cell == "failed" for cell in rows_named(compared, "x")[0]] == [0, 0, 1, 0]
+    assert "lomax: The rows do not suit it." in str(compared)
 
 
 def test_irregular_fit_is_named_as_a_comparator_and_as_the_fit():
@@ -123,6 +123,7 @@ def test_html_keeps_text_as_text(awkward):
         "th",
         "td",
         "span",
+        "pre",
     }
     shown = html.unescape(re.sub(r"<[^>]*>", "", page))
     assert NAME in shown
@@ -130,7 +131,8 @@ def test_html_keeps_text_as_text(awkward):
 
 
 def test_markdown_keeps_its_cells(awkward):
-    text = awkward.as_markdown()
+    # Within a block of code, nothing is markup.
+    text = re.sub(r"(?m)^    ArcSurvReg.*\n\n", "", awkward.as_markdown())
     assert "<" not in text
     assert r"50% a\_b\|\*c\* \$\\x{\#}\$" in text
     for block in text.split("\n\n"):

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from arcsurv import ArcSurvReg, datasets, load
-from arcsurv.report.methods import methods, references
+from arcsurv.report.text.methods import methods, references
 from tests.trials import assert_laid_out, fit, rows_named, text_of
 
 FORMULA = "time + event ~ x + arm"
@@ -38,7 +38,7 @@ def test_alpha_sets_every_interval():
 def test_terms_are_readable_and_an_intercept_has_no_ratio():
     found = fit(CLEAN.assign(rx=np.where(CLEAN.arm, "new", "old")), "x + C(rx, Treatment('old'))")
     summary = found.summary()
-    assert len(rows_named(summary, "rx: new")) == 2
+    assert len(rows_named(summary, "rx: new")) == len(rows_named(found.compare(), "rx: new")) == 1
     assert len(rows_named(summary, "Intercept")[0]) == 2
     assert "C(rx, Treatment('old'))[T.new]" in found.params
 

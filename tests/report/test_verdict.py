@@ -3,19 +3,19 @@
 import html
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.duration.survfunc import SurvfuncRight
 
 from arcsurv import ArcSurvError, ArcSurvReg, ArcSurvWarning, datasets, load
 from arcsurv.cli.formats import fit_result
-from arcsurv.diagnostics.diagnosis import best_analysis
-from arcsurv.diagnostics.findings import findings
-from arcsurv.report.associations import associations
-from arcsurv.report.plots import curves
-from arcsurv.report.verdict import verdict
+from arcsurv.report.text.associations import associations
+from arcsurv.report.text.verdict import verdict
+from arcsurv.selection.findings import findings
 from tests.trials import changed, fit, text_of, warned
 
 COLON = 'dtime + death ~ C(rx, Treatment("Obs")) + age + sex + node4 + obstruct'
@@ -23,7 +23,7 @@ CLEAN = datasets.simulate(seed=2)
 
 
 def opening(found):
-    headline, paragraphs = verdict(found._analysis)
+    headline, paragraphs, *_ = verdict(found._analysis)
     return " ".join([headline, *paragraphs])
 
 
@@ -39,41 +39,38 @@ def colon():
 
 def test_a_better_model_that_disagrees_comes_first_with_its_answer(colon, tmp_path):
     before_the_tables = text_of(colon.summary()).partition("time ratio")[0]
-    best = colon.diagnose().best
-    cured = [best.predict_cure(datasets.load("colon").assign(rx=rx)) for rx in ("Lev+5FU", "Obs")]
-    gain = 100 * (cured[0] - cured[1])["estimate"].mean()
+    time = findings(colon._analysis).diagnosis.time
+    gain = 100 * colon.diagnose().best.marginal("rx", time, contrast="difference").iloc[1]
     for text in (before_the_tables, opening(colon), opening(saved(colon, tmp_path))):
-        assert "A cured fraction explains the data better than this fit" in text
-        assert re.search(rf"Lev\+5FU against Obs raises the chance of cure by {gain:.1f} ", text)
+        assert "A better model reaches a different conclusion about rx." in text
+        assert "The data show a cured fraction" in text
+        assert "optimistic" in text or text is before_the_tables
+    figures = f"{gain.estimate:+.1f} {gain.lower:+.1f} to {gain.upper:+.1f} {gain.p / 100:.3f}"
+    assert f"best model 0.0 {time:,.0f} {figures}" in before_the_tables
     assert "cure_formula=" in before_the_tables
-    assert "optimistic" in before_the_tables
 
 
 def test_its_report_plots_the_disputed_term_and_shows_the_ranking(colon, tmp_path):
     colon.report(tmp_path / "colon.html", by="sex")
     page = html.unescape((tmp_path / "colon.html").read_text("utf-8"))
-    first, second = page.split("</section>")[:2]
-    assert "Plot: Survival by rx" in first
+    assert "Plot: Survival by rx" in page
     assert re.search(
-        r"Lev\+5FU against Obs:</strong> survival to time \S+ is \S+ points high", first
+        r"Lev\+5FU against Obs:</strong> survival to time \S+ is \S+ points high", page
     )
-    assert "aweibull (this fit)" in second
+    assert "aweibull (this fit)" in page
     assert "was clearly better than the model above" in page
     with pytest.raises(ArcSurvError, match="Did you mean 'sex'"):
         colon.report(tmp_path / "colon.html", by="sexx")
 
 
 def test_the_best_model_follows_kaplan_meier_where_the_fit_does_not(colon):
-    from matplotlib.figure import Figure
-
-    analysis = colon._analysis
-    ax = curves.disputed(analysis, best_analysis(analysis), "rx", Figure().add_subplot())
-    late = {}
-    for line in ax.lines:
-        late.setdefault(line.get_gid(), []).append(np.interp(2500, *line.get_data()))
-    best, own = (np.abs(np.subtract(late[k], late["observed"])).max() for k in ("fitted", "naive"))
-    assert len(late["observed"]) == 3
-    assert best < 0.02 < 0.04 < own
+    data, gaps = datasets.load("colon"), {"best": [], "own": []}
+    for _, arm in data.groupby("rx"):
+        curve = SurvfuncRight(arm["dtime"], arm["death"])
+        seen = np.interp(2500, curve.surv_times, curve.surv_prob)
+        for name, model in (("best", colon.diagnose().best), ("own", colon)):
+            gaps[name].append(abs(model.predict_survival(arm, 2500)["estimate"].mean() - seen))
+    assert max(gaps["best"]) < 0.02 < 0.04 < max(gaps["own"])
 
 
 def test_the_json_says_the_same(colon):
@@ -98,18 +95,18 @@ def test_the_json_holds_the_new_parameters():
 @pytest.mark.parametrize(
     ("fault", "family", "headline"),
     [
-        ({}, "aweibull", "No model that was tried fits clearly better than the standard Weibull"),
+        ({}, "aweibull", "The standard Weibull model is adequate"),
         ({"contamination": "typo"}, "aweibull", "1 recorded time looks wrong"),
-        ({"family": "lognormal"}, "lognormal", "fits clearly better than the standard log-normal"),
+        ({"family": "lognormal"}, "lognormal", "The standard log-normal model is adequate"),
         (
             {"family": "aweibull", "nu": 0.7},
             "aweibull",
-            "standard Weibull model fits clearly worse",
+            "standard Weibull model fits worse",
         ),
         (
             {"family": "lognormal"},
             "weibull",
-            "Another model explains the data better than this fit",
+            "Another model fits better than this one",
         ),
     ],
 )
@@ -121,7 +118,7 @@ def test_the_headline_follows_the_data(fault, family, headline):
 def test_a_simpler_model_with_a_lower_likelihood_is_not_called_better():
     found = ArcSurvReg("hours + status ~ 1").fit(datasets.load("genfan"))
     assert found.diagnose().best.llf < found.llf
-    assert "explains the data better" not in opening(found)
+    assert "fits better than this one" not in opening(found)
 
 
 def test_an_irregular_fit_gives_way_to_a_regular_one():
@@ -222,7 +219,7 @@ def test_the_summary_opens_with_the_conclusion_that_a_wrong_time_reverses():
     formula = "time + status ~ karno + trt"
     ours, weibull = (ArcSurvReg(formula, name).fit(veteran) for name in ("aweibull", "weibull"))
     assert weibull.pvalues["trt"] < 0.05 < ours.pvalues["trt"]
-    sentence = "On trt, the standard Weibull model reaches a different conclusion."
+    sentence = "the standard Weibull model reaches a different conclusion about trt."
     assert sentence in text_of(ours.summary()).partition("time ratio")[0]
 
 
@@ -230,28 +227,17 @@ def test_a_best_model_that_rests_on_wrong_covariates_is_not_recommended():
     found = fit(datasets.simulate(300, contamination="leverage", seed=1))
     assert opening(found).startswith("Without 6 rows with unusual covariates, a simpler model")
     summary = text_of(found.summary())
-    assert "6 rows have unusual covariates" in summary.partition("time ratio")[0]
+    assert "6 rows with unusual covariates" in summary.partition("time ratio")[0]
+    assert "ArcSurvReg" not in summary
     assert "depends on the choice" not in summary
     assert "much the same effects" not in summary
 
 
 def test_the_standard_model_is_not_blamed_for_an_effect_that_no_model_finds():
     found = ArcSurvReg("time + status ~ karno + celltype + trt").fit(datasets.load("veteran"))
-    contrasts = findings(found._analysis).diagnosis.contrasts
-    apart = [each for each in contrasts if each.against_parent == "size"]
-    assert apart
-    assert all(min(each.best.p, each.parent.p) > 0.05 for each in apart)
-    assert opening(found).startswith("The standard Weibull model fits clearly worse than others.")
-
-
-def test_an_unclear_effect_keeps_its_sign():
-    veteran = datasets.load("veteran")
-    veteran.loc[1, "time"] *= 365
-    found = ArcSurvReg("time + status ~ karno + trt", "weibull").fit(veteran)
-    time = findings(found._analysis).diagnosis.time
-    best = 100 * found.diagnose().best.marginal("trt", time, contrast="difference").iloc[0]
-    figures = (
-        f"{best.estimate:.1f} percentage points, 95% interval {best.lower:.1f} to {best.upper:.1f}"
-    )
-    assert best.estimate < 0
-    assert f"(a change of {figures}" in opening(found)
+    said = findings(found._analysis)
+    [trt] = [each for each in said.contrasts if each.column == "trt"]
+    unclear = replace(trt, against_parent="size")
+    diagnosis = replace(said.diagnosis, contrasts=(unclear,))
+    assert min(trt.best.p, trt.parent.p) > 0.05
+    assert replace(said, lead="standard fails", diagnosis=diagnosis).standard_misleads_on is None

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from arcsurv.errors import ArcSurvError, counted, listed, option
+from arcsurv.formula import zones
 from arcsurv.formula.table import is_written_duration
 from arcsurv.io.tables import numerals
 from arcsurv.io.tables.cells import Cells
@@ -255,13 +256,15 @@ def _dates(cells: Cells, present: list[Any], table: RawTable, options: Options) 
         return None
     matches = {value: is_iso_date(str(value)) for value in _unless_missing(present, options)}
     zoned = {value: bool(match["zone"]) for value, match in matches.items() if match}
-    utc = next(iter(zoned.values()))
-    alike = [value for value in zoned if zoned[value] == utc]
-    dates = pd.to_datetime(alike, format="ISO8601", errors="coerce", utc=utc)
+    has_zone = next(iter(zoned.values()))
+    alike = [value for value in zoned if zoned[value] == has_zone]
+    dates = zones.from_text(alike)
     known = pd.Index(alike, dtype=object)[dates.notna()]
     if len(known) < len(matches):
         kind = (
-            f"dates {'with' if utc else 'without'} a time zone" if any(zoned.values()) else "dates"
+            f"dates {'with' if has_zone else 'without'} a time zone"
+            if any(zoned.values())
+            else "dates"
         )
         good = set(known)
         _refuse_strays(cells, [value for value in matches if value not in good], kind)

@@ -11,9 +11,9 @@ import pandas as pd
 
 from arcsurv.arrays import IntArray
 from arcsurv.errors import ArcSurvError, counted, listed, option, warn
-from arcsurv.io.tables import layout, limits
+from arcsurv.io.tables import layout, limits, totals
 from arcsurv.io.tables.decoding import to_utf8
-from arcsurv.io.tables.layout import FOOTER_ROWS, PREVIEW_ROWS, Preview, RawTable
+from arcsurv.io.tables.layout import PREVIEW_ROWS, Preview, RawTable
 from arcsurv.io.tables.numerals import EXACT_INTEGERS, HUNDREDS, parse, proofs
 from arcsurv.io.tables.options import Options, excerpt
 from arcsurv.io.tables.records import Records, find_separator, tabs_for_spaces
@@ -45,7 +45,9 @@ def read_delimited(data: bytes, options: Options) -> RawTable:
     rows, width = _regular_rows(records, rows, names, options)
     limits.check_shape(len(rows), width)
     opening = _preview(records, rows[:previewed])
-    layout.refuse_summary_rows(opening, _preview(records, rows[-FOOTER_ROWS:]), options)
+    numbers = totals.without_dashes(rows + 1, opening)
+    rows = totals.without_summaries(numbers, opening, lambda n: records.cells(n - 1), options) - 1
+    opening = {row: cells for row, cells in opening.items() if rows[0] < row <= rows[-1] + 1}
     places, text = layout.choose_columns(names[:width], options)
 
     sample = list(zip_longest(*opening.values(), [""] * width, fillvalue=""))

@@ -13,7 +13,7 @@ import pandas as pd
 from arcsurv.arrays import IntArray
 from arcsurv.errors import ArcSurvError, advice, counted, listed, option, suggestion, warn
 from arcsurv.io.tables.numerals import is_number, proofs
-from arcsurv.io.tables.options import Options, excerpt
+from arcsurv.io.tables.options import Options
 from arcsurv.io.tables.sources import EMPTY_FILE
 from arcsurv.io.tables.words import fold, is_missing_number
 
@@ -21,11 +21,6 @@ from arcsurv.io.tables.words import fold, is_missing_number
 Preview = dict[int, list[str]]
 
 PREVIEW_ROWS = 200
-FOOTER_ROWS = 6
-SUMMARY = re.compile(
-    r"(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt|mean|average|median|итого|合计|合計)\W*",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -158,40 +153,6 @@ def require_rows(count: int) -> None:
         )
 
 
-def refuse_summary_rows(opening: Preview, closing: Preview, options: Options) -> None:
-    """Refuse a row of totals or means under the data, which would pass for one more subject."""
-    for row, cells in closing.items():
-        place, label = next(((i, cell) for i, cell in enumerate(cells) if cell), (0, ""))
-        if not SUMMARY.fullmatch(label) or label in options.keep_values:
-            continue
-        # 'Total' may be a kind of surgery, but then other rows have it too.
-        others = (each for number, each in (opening | closing).items() if number != row)
-        if not any(each[place : place + 1] == [label] for each in others):
-            raise ArcSurvError(
-                f"Row {row} starts with {excerpt(label)}, so it looks like a summary of the rows "
-                f"above. Leave it out with {option('skip_rows', row)}, or read it as data with "
-                f"{option('keep_values', label)}."
-            )
-
-
-def warn_of_sums(table: pd.DataFrame) -> None:
-    """Warn of a last row that has no label but adds up the others."""
-    sums = []
-    for name in table:
-        if len(table) <= 10 or table[name].dtype.kind not in "if":
-            continue
-        values = np.asarray(table[name].astype(float))
-        above, last = values[:-1], values[-1]
-        if last > 2 * np.fmax.reduce(np.abs(above)) and np.isclose(last, np.nansum(above), atol=0):
-            sums.append(name)
-    if sums:
-        row = int(table.index[-1])
-        warn(
-            f"Row {row} holds the sum of the rows above it in {listed(sums)}. If it is a row of "
-            f"totals, leave it out with {option('skip_rows', row)}."
-        )
-
-
 def shown_decimal(columns: Iterable[Iterable[str]]) -> set[str]:
     """Return the decimal marks that the columns of numbers among these prove."""
     marks: set[str] = set()
@@ -239,6 +200,11 @@ def _numbered(names: list[str]) -> list[str]:
     return numbered
 
 
+def _is_cut_short(name: str, column: str) -> bool:
+    """Tell whether a name is a column's up to a sign that a formula takes for an operator."""
+    return bool(re.match(rf"{re.escape(fold(name))} ?[-+*/:(\[]", fold(column)))
+
+
 def place_of(name: str, names: list[str]) -> int:
     """Return the place of a column in a header, whatever its case and padding there."""
     places = [place for place, each in enumerate(names) if each == name] or [
@@ -248,7 +214,9 @@ def place_of(name: str, names: list[str]) -> int:
         return 0  # The header is written as a comment.
     if not places:
         remedy = suggestion(name, names)
-        if not remedy.endswith("?"):
+        if whole := [each for each in names if _is_cut_short(name, each)]:
+            remedy += f" In a formula, {whole[0]!r} goes in backticks: `{whole[0]}`."
+        elif not remedy.endswith("?"):
             remedy += (
                 f" If those are not the names, give their row with {option('header')}, the "
                 f"separator with {option('sep')} or the encoding with {option('encoding')}."

@@ -1,27 +1,30 @@
 """Parquet files."""
 
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from arcsurv.arrays import FloatArray
 from arcsurv.errors import import_extra
 from arcsurv.floats import widen
 from arcsurv.io.tables import layout, limits
 from arcsurv.io.tables.layout import RawTable
+from arcsurv.io.tables.numerals import EXACT_INTEGERS
 from arcsurv.io.tables.options import Options
 
 # Few, because text stored as differences from the row above is unpacked before it is measured.
 DELTA_BATCH_ROWS = 256
 BATCH_ROWS = 1 << 18
+#: For Spark's dates. In nanoseconds, those after 2262 wrap round: 9999-12-31 falls in 1816.
+INT96_UNIT = "us"
 
 
 def read_parquet(data: bytes, options: Options) -> RawTable:
     """Read the wanted columns of a Parquet file. An index that pandas stored is a column too."""
     arrow = import_extra("pyarrow", "files", "Reading a Parquet file")
     parquet = import_extra("pyarrow.parquet", "files", "Reading a Parquet file")
-    file = parquet.ParquetFile(arrow.BufferReader(data))
+    file = parquet.ParquetFile(arrow.BufferReader(data), coerce_int96_timestamp_unit=INT96_UNIT)
     schema, count = file.schema_arrow, file.metadata.num_rows
     names = schema.names
     limits.check_shape(count, len(names))
@@ -42,12 +45,12 @@ def as_series(column: Any, schema: Any, key: int | str) -> pd.Series:
 
     field = schema.field(key)
     if types.is_decimal(column.type):
-        return _from_decimals(column.to_pylist())
+        return _from_decimals(column)
     if types.is_nested(column.type):
         return pd.Series([v if v is None else str(v) for v in column.to_pylist()])
     series = column.to_pandas(date_as_object=False, integer_object_nulls=True, use_threads=False)
     if types.is_floating(column.type):
-        series = pd.Series(widen(series.to_numpy()))
+        series = pd.Series(as_floats(column))
     if types.is_dictionary(column.type):
         # Polars stores unordered categories as they appear, but sorts them by name.
         if any(note.startswith(b"_PL_CATEGORICAL") for note in field.metadata or ()):
@@ -64,10 +67,27 @@ def pandas_note(schema: Any, name: str) -> dict[str, Any]:
     return next((note for note in notes if note.get("field_name") == name), {})
 
 
-def _from_decimals(values: list[Decimal | None]) -> pd.Series:
+def as_floats(column: Any) -> FloatArray:
+    """Return a column of numbers as the floats nearest to the decimals that it stands for."""
+    from pyarrow import types
+
+    if types.is_floating(column.type):
+        return widen(column.to_numpy())
+    # Arrow's own conversion of a decimal can be out in the last digit.
+    return (
+        (column.cast("string") if types.is_decimal(column.type) else column).cast("f8").to_numpy()
+    )
+
+
+def _from_decimals(column: Any) -> pd.Series:
     """Keep whole numbers exact, since databases store long identifiers as decimals."""
-    numbers = [v if v is None else int(v) if v == int(v) else float(v) for v in values]
-    return pd.Series(numbers, dtype=object)
+    values = as_floats(column)
+    if (np.abs(values) >= EXACT_INTEGERS).any():
+        exact = [
+            v if v is None else int(v) if v == int(v) else float(v) for v in column.to_pylist()
+        ]
+        return pd.Series(exact, dtype=object)
+    return pd.Series(values.astype(np.int64) if (values % 1 == 0).all() else values)
 
 
 def _check_unpacked_size(data: bytes, file: Any, names: set[str]) -> None:

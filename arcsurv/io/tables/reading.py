@@ -6,7 +6,7 @@ from typing import Literal
 import pandas as pd
 
 from arcsurv.errors import ArcSurvError, option, warn
-from arcsurv.io.tables import layout, sources
+from arcsurv.io.tables import layout, sources, totals
 from arcsurv.io.tables.columns import typed_column
 from arcsurv.io.tables.delimited import read_delimited
 from arcsurv.io.tables.layout import RawTable
@@ -139,7 +139,7 @@ def read_chosen(path: sources.File, options: Options, choose: Chooser) -> pd.Dat
     table = pd.DataFrame(typed, index=raw.cells.index.rename("row"), copy=False)
     if raw.guessed_encoding:
         _warn_of_encoding(table)
-    layout.warn_of_sums(table)
+    totals.warn_of_sums(table)
     return table
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from arcsurv.errors import ArcSurvError, import_extra, listed, option, suggestion
-from arcsurv.io.tables import layout, limits
-from arcsurv.io.tables.layout import FOOTER_ROWS, PREVIEW_ROWS, Preview, RawTable
+from arcsurv.io.tables import layout, limits, totals
+from arcsurv.io.tables.layout import PREVIEW_ROWS, Preview, RawTable
 from arcsurv.io.tables.options import Options
 from arcsurv.io.tables.sources import EMPTY_FILE
 from arcsurv.io.tables.words import fold
@@ -46,7 +46,10 @@ def read_workbook(data: bytes, options: Options) -> RawTable:
     rows = rows[rows > header]
     layout.require_rows(len(rows))
     opening = _preview(sheet, rows[:PREVIEW_ROWS])
-    layout.refuse_summary_rows(opening, _preview(sheet, rows[-FOOTER_ROWS:]), options)
+    rows = totals.without_dashes(rows, opening)
+    rows = totals.without_summaries(
+        rows, opening, lambda row: [*map(_as_text, sheet[row - 1])], options
+    )
     places, text = layout.choose_columns([_as_text(cell) for cell in sheet[header - 1]], options)
     body = [sheet[row - 1] for row in rows]
     columns = {name: _column([cells[place] for cells in body]) for name, place in places.items()}

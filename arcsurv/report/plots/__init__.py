@@ -1,14 +1,18 @@
 """The plots of a fitted model."""
 
+from collections.abc import Mapping
 from typing import Any, NoReturn
 
 from matplotlib.axes import Axes
 
 from arcsurv.habits import explaining_arguments
 from arcsurv.inference.analysis import Analysis
+from arcsurv.prediction.population import Request
 from arcsurv.report.plots import (
     curves,
+    events,
     forest,
+    hazard_ratio,
     observed,
     probability,
     quantiles,
@@ -27,17 +31,25 @@ class Plots:
         self._analysis = analysis
 
     def __repr__(self) -> str:
-        return (
-            "<Plots: survival, probability, marginal, hazard, coefficients, qq, outliers, nu_path>"
-        )
+        return f"<Plots: {', '.join(name for name in vars(Plots) if name[0] != '_')}>"
 
     def __call__(self, *_: Any, **__: Any) -> NoReturn:
         raise TypeError("plot is not callable. Choose one, such as plot.coefficients().")
 
     def survival(
-        self, by: Any = None, *, alpha: float | None = 0.05, ax: Axes | None = None
+        self,
+        by: Any = None,
+        *,
+        times: Any = None,
+        models: Any = None,
+        at_risk: bool | None = None,
+        censored: bool | None = None,
+        net: bool | None = None,
+        labels: Mapping[str, str] | None = None,
+        alpha: float | None = 0.05,
+        ax: Axes | None = None,
     ) -> Axes:
-        """Draw the robust and naive survival of each group over its Kaplan-Meier curve.
+        """Draw the fitted survival of each group over its Kaplan-Meier curve.
 
         Parameters
         ----------
@@ -45,12 +57,37 @@ class Plots:
             A column of the model, one value for each row, or False for a single group. Numbers
             with many values are cut into thirds. Left out, it is the column with the fewest
             values, or the first if all have many.
+        times
+            The last time to draw, or the first and the last. It may lie beyond the follow-up.
+        models
+            Up to four: names of families, "best" for the diagnosis's choice, or other results
+            from the same rows. A dict gives them names. Left out, the fit and the standard model.
+        at_risk, censored
+            Whether to give the numbers at risk, and to mark the censored times. Left out, they
+            go with a Kaplan-Meier curve, but no more than 300 marks do.
+        net
+            With a background, False draws all causes of death in place of net survival.
+        labels
+            Your words for the column and its levels, as for ``ratio_table``:
+            ``{"arm": "Treatment", "arm: Placebo": "Control"}``.
         alpha
-            0.05 gives the fit's curves 95% pointwise bands, and None leaves them out.
+            0.05 gives the first model's curves 95% pointwise bands, and None leaves them out.
         ax
             The axes to draw on.
         """
-        return curves.survival(self._analysis, by, alpha, ax)
+        options = {"times": times, "models": models, "at_risk": at_risk, "censored": censored}
+        return curves.survival(self._analysis, by, alpha, ax, net=net, labels=labels, **options)
+
+    def goodness_of_fit(
+        self,
+        by: Any = None,
+        *,
+        labels: Mapping[str, str] | None = None,
+        alpha: float | None = 0.05,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the events observed over those expected, in the cells of ``goodness_of_fit(by)``."""
+        return events.observed_over_expected(self._analysis, by, alpha, ax, labels)
 
     def probability(
         self,
@@ -58,6 +95,7 @@ class Plots:
         *,
         at: Any = None,
         paper: str | None = None,
+        labels: Mapping[str, str] | None = None,
         alpha: float | None = 0.05,
         ax: Axes | None = None,
     ) -> Axes:
@@ -65,14 +103,14 @@ class Plots:
 
         Parameters
         ----------
-        by, alpha, ax
+        by, labels, alpha, ax
             As for ``survival``.
         at
             Covariates at which to add a predicted line, such as ``{"temp": 130}``.
         paper
             "weibull", "lognormal" or "loglogistic", in place of the family's own.
         """
-        return probability.probability(self._analysis, by, at, paper, alpha, ax)
+        return probability.probability(self._analysis, by, at, paper, alpha, labels, ax)
 
     def marginal(
         self,
@@ -81,30 +119,56 @@ class Plots:
         *,
         quantity: str = "survival",
         contrast: str | None = "difference",
+        net: bool = False,
         data: Any = None,
         weights: Any = None,
+        labels: Mapping[str, str] | None = None,
         alpha: float = 0.05,
         ax: Axes | None = None,
     ) -> Axes:
         """Draw the curves of ``marginal()``, and their contrasts in a second panel below.
 
-        ``times`` span the follow-up if left out. The upper panel is returned; the lower takes a
-        part of its place, unless ``contrast`` is None.
+        A single one of ``times`` is the last to draw; left out, they span the follow-up. The upper
+        panel is returned; the lower takes a part of its place, unless ``contrast`` is None.
         """
-        return standardised.marginal(
-            self._analysis, at, times, quantity, contrast, data, weights, alpha, ax
-        )
+        request = Request(at, times, quantity, data, weights, alpha)
+        return standardised.marginal(self._analysis, request, contrast, net, labels, ax)
 
-    def hazard(self, by: Any = None, *, ax: Axes | None = None) -> Axes:
-        """Draw the robust and naive hazard among each group's survivors; see ``survival``."""
-        return curves.hazard(self._analysis, by, ax)
+    def hazard(
+        self,
+        by: Any = None,
+        *,
+        times: Any = None,
+        models: Any = None,
+        net: bool | None = None,
+        labels: Mapping[str, str] | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the fitted hazard among each group's survivors; see ``survival``."""
+        return curves.hazard(self._analysis, by, times, models, net, labels, ax)
+
+    def hazard_ratio(
+        self,
+        term: str | None = None,
+        times: Any = None,
+        *,
+        labels: Mapping[str, str] | None = None,
+        alpha: float | None = 0.05,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw ``hazard_ratios(times=)`` for a coefficient, or for all the levels of a factor.
+
+        Left out, ``term`` is the first whose effect changes with time, or else the first of all.
+        ``times`` is as for ``survival``, and spans the events if left out.
+        """
+        return hazard_ratio.over_time(self._analysis, term, times, alpha, labels, ax)
 
     def coefficients(self, families: list[str] | None = None, *, ax: Axes | None = None) -> Axes:
-        """Draw the time ratios and their 95% intervals, under the families of ``compare``."""
+        """Draw the ratios and their 95% intervals, under the families of ``compare``."""
         return forest.coefficients(self._analysis, families, ax)
 
     def qq(self, *, ax: Axes | None = None) -> Axes:
-        """Draw the robust and naive quantile residuals against those of a correct model."""
+        """Draw the quantile residuals against those of a correct model."""
         return quantiles.qq(self._analysis, ax)
 
     def outliers(self, *, ax: Axes | None = None) -> Axes:

@@ -7,9 +7,9 @@ import numpy as np
 
 from arcsurv.arrays import FloatArray
 from arcsurv.data.sample import Sample
-from arcsurv.diagnostics.fitted_curves import evenly_by_weight
 from arcsurv.fitting.fit import Fit
 from arcsurv.inference.wald import normal_quantile
+from arcsurv.nonparametric.quantiles import evenly_by_weight
 
 # The error is smooth in time and in the rows, so a few of each give it as closely as can be seen.
 _MOST_ROWS, _EVERY = 1000, 3

@@ -1,4 +1,4 @@
-"""Time ratios and their intervals, across families."""
+"""Ratios and their intervals, across families."""
 
 from typing import NamedTuple
 
@@ -9,25 +9,21 @@ from arcsurv.arrays import FloatArray
 from arcsurv.fitting.fit import Fit
 from arcsurv.formula.design_spec import Covariates
 from arcsurv.inference.analysis import Analysis
+from arcsurv.inference.parameters import changes_with_time
 from arcsurv.inference.wald import coefficient_table, normal_quantile
 from arcsurv.prediction import quantities
 from arcsurv.prediction.predictor import predict_cells
-from arcsurv.report.effects import Effect, effects
 from arcsurv.report.plots import canvas
 from arcsurv.report.summary import compared_fits
+from arcsurv.report.text.effects import Effect, effects
 
 MOST_TERMS = 24
 # The log of the largest ratio that the axis stretches to. Wider intervals run off its end.
 _FARTHEST = np.log(1e6)
-_TITLES = {
-    frozenset(["scale"]): "Time ratio",
-    frozenset(["cure"]): "Odds ratio of cure",
-    frozenset(["scale", "cure"]): "Time ratio or odds ratio of cure",
-}
 
 
 class Slope(NamedTuple):
-    """A slope of the log time scale, or of the log odds of cure."""
+    """A slope of the main formula, or of the log odds of cure."""
 
     parameter: str
     effect: Effect
@@ -35,7 +31,7 @@ class Slope(NamedTuple):
     @property
     def label(self) -> str:
         prefix = "" if self.parameter == "scale" else f"{self.parameter}: "
-        return canvas.wrapped(prefix + self.effect.plain, 22) + self.effect.per
+        return canvas.wrapped(prefix + self.effect.plain + self.effect.per, 18)
 
 
 def slopes_of(analysis: Analysis) -> list[Slope]:
@@ -45,24 +41,37 @@ def slopes_of(analysis: Analysis) -> list[Slope]:
 
 
 def coefficients(analysis: Analysis, families: list[str] | None, ax: Axes | None) -> Axes:
-    """Draw the slopes as time ratios or, where there are none, the median time."""
+    """Draw the slopes as ratios or, where there are none, the median time."""
     compared = compared_fits(analysis, families)
-    fits = {name: fit for name, fit in compared.items() if fit.status.cause != "failed"}
-    slopes = slopes_of(analysis)
-    shown = _clearest(analysis.fit, slopes)
+    own, slopes = analysis.fit, slopes_of(analysis)
+    shown, ratio = _clearest(own, slopes), own.family.main.ratio
+    left_out = {name: "failed" for name, fit in compared.items() if fit.status.cause == "failed"}
+    if shown:
+        # A time ratio and a hazard ratio cannot share an axis.
+        unlike = [name for name, fit in compared.items() if fit.family.main.ratio != ratio]
+        left_out |= dict.fromkeys(unlike, "is on another scale")
+    fits = {name: fit for name, fit in compared.items() if name not in left_out}
+    changing = np.array(own.names)[changes_with_time(analysis) & (not own.family.has_time_scale)]
+    changes = [each.parameter == "scale" and each.effect.name in changing for each in shown]
     if shown:
         names = [each.label for each in shown]
         logs = np.array([_log_ratios(fit, shown) for fit in fits.values()])
-        title = f"{_TITLES[frozenset(each.parameter for each in shown)]}, with 95% interval"
+        logs[:, changes] = np.nan
+        measures = {"scale": ratio_name(own), "cure": "odds ratio of cure"}
+        title = " or ".join(dict.fromkeys(measures[each.parameter] for each in shown))
+        title = f"{title.capitalize()}, with 95% interval"
         if analysis.spec.cure_formula is not None and shown[0].parameter == "scale":
-            title += "\n(times are of those who are not cured)"
+            title += f"\n({measures['scale']}s are of those not cured)"
+        if analysis.spec.background is not None:
+            title += "\n(of the excess mortality)"
         if len(shown) < len(slopes):
             title += f"\n(the {len(shown)} clearest of {len(slopes):,} slopes)"
     else:
         reference = analysis.design_spec.factors
         names = ["reference row" if reference else "all rows"]
         logs = np.array([_log_median(analysis, fit) for fit in fits.values()])
-        title = f"Median {canvas.time_name(analysis)}, with 95% interval"
+        net = "" if analysis.spec.background is None else "net "
+        title = f"Median {net}{canvas.time_name(analysis)}, with 95% interval"
 
     ax = canvas.axes(ax, height(len(names), len(fits)))
     ax.set_xscale("log")
@@ -82,14 +91,17 @@ def coefficients(analysis: Analysis, families: list[str] | None, ax: Axes | None
         ax.plot(estimate, level, linestyle="none", gid=name, **style)
         keys.append(canvas.key(f"{name} (no interval)" if not fit.is_regular else name, **style))
     keys += [
-        canvas.key(f"{name} failed", linestyle="none") for name in compared if name not in fits
+        canvas.key(f"{name} {why}", linestyle="none")
+        for name, why in left_out.items()
+        if families is not None or why == "failed"
     ]
     for row in rows[1::2]:
         ax.axhspan(row - 0.5, row + 0.5, color="#f4f4f4", linewidth=0, zorder=0)
     for row in rows[~np.isfinite(logs[..., 0]).any(axis=0)]:
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
         where = ax.get_yaxis_transform()
-        ax.text(0.02, row, "no finite estimate", transform=where, va="center", size=8, bbox=box)
+        text = "changes with time" if shown and changes[row] else "no finite estimate"
+        ax.text(0.02, row, text, transform=where, va="center", size="small", bbox=box)
     if shown:
         ax.axvline(1, color=canvas.INK, linewidth=0.8, zorder=1)
     ax.set_yticks(rows, names, **canvas.LITERAL)
@@ -101,9 +113,14 @@ def coefficients(analysis: Analysis, families: list[str] | None, ax: Axes | None
     return ax
 
 
+def ratio_name(fit: Fit) -> str:
+    """Return what the exponential of a main coefficient is called."""
+    return (fit.family.main.ratio or "exp(coefficient)").replace("_", " ")
+
+
 def height(terms: int, families: int) -> float:
     """Return the inches that so many terms need."""
-    return 1.1 + 0.09 * families + max(min(terms, MOST_TERMS), 2) * max(0.11 * families, 0.36)
+    return 0.8 + max(min(terms, MOST_TERMS), 2) * max(0.11 * families, 0.36)
 
 
 def _clearest(fit: Fit, slopes: list[Slope]) -> list[Slope]:

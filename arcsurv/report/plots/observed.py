@@ -9,12 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
 from arcsurv.arrays import FloatArray
-from arcsurv.diagnostics import outliers, screening
-from arcsurv.diagnostics.diagnosis import diagnosis
+from arcsurv.data.subjects import subjects_of
 from arcsurv.diagnostics.residuals import observed_time
 from arcsurv.errors import counted
 from arcsurv.inference.analysis import Analysis
 from arcsurv.report.plots import canvas
+from arcsurv.selection import outliers, screening
+from arcsurv.selection.diagnosis import diagnosis
 
 _MOST_ORDINARY, _MOST_MARKED, _MOST_LABELS = 1500, 300, 6
 _LABEL_POINTS = 8
@@ -27,20 +28,20 @@ _STYLES = {
 
 def observed_against_typical(analysis: Analysis, ax: Axes | None) -> Axes:
     """Draw the rows, mark those that ``outliers()`` lists, and label the worst."""
-    sample = analysis.sample("plot.outliers()")
+    sample = subjects_of(analysis.sample("plot.outliers()")).last
     listed, notes = _to_mark(analysis)
     if len(sample) > _MOST_ORDINARY:
         notes.append(f"Grey: a random {_MOST_ORDINARY:,} of {counted(len(sample), 'row')}.")
         sample = sample.take(np.random.default_rng(0).choice(len(sample), _MOST_ORDINARY, False))
     with np.errstate(all="ignore"):
         typical = np.exp(outliers.log_typical_time(analysis.fit, sample))
-    # Without a finite coefficient a row has no typical time.
-    if (lost := analysis.fit.undetermined(sample.covariates)).any():
+    # A row has no median without a finite coefficient, or where survival levels off above a half.
+    if (lost := analysis.fit.undetermined(sample.covariates) | ~np.isfinite(typical)).any():
         notes.append(f"Not drawn: {counted(lost.sum(), 'row')} with no finite typical time.")
     points = np.column_stack([np.where(lost, np.nan, typical), observed_time(sample)])
     ax = canvas.axes(ax)
     ax.set(xscale="log", yscale="log")
-    exact, ordinary, marked = sample.lower == sample.upper, [], []
+    exact, ordinary, marked = (sample.lower == sample.upper) | sample.is_rounded, [], []
     for rows, name, face in ((exact, "event", canvas.GREY), (~exact, "censored", "none")):
         if rows.any():
             style = {"marker": "o", "markersize": 3, "markeredgewidth": 0.6, "color": canvas.GREY}
@@ -54,8 +55,8 @@ def observed_against_typical(analysis: Analysis, ax: Axes | None) -> Axes:
     ax.plot(ax.get_xlim(), ax.get_xlim(), color=canvas.INK, linewidth=0.8)
     ordinary.append(canvas.key("observed = typical", color=canvas.INK, linewidth=0.8))
     time = canvas.time_name(analysis)
-    canvas.label(ax, f"Typical {time}: the row's fitted median", f"Observed {time}")
-    columns = (ordinary, marked) if marked else ([each] for each in ordinary)
+    canvas.label(ax, f"Typical {time} (fitted median)", f"Observed {time}")
+    columns = (ordinary, marked) if marked else canvas.in_two_columns(ordinary)
     canvas.legend(ax, *columns, title="\n".join(notes) or None)
     _label_worst(ax, flagged, listed.index)
     return ax
@@ -82,6 +83,7 @@ def _frame(ax: Axes, points: FloatArray) -> None:
     """Set the limits, with room at the edges for labels."""
     for values, limit in zip(points.T, ("xlim", "ylim"), strict=True):
         logs = np.log(values[(values > 0) & (values < np.inf)]).clip(-500, 500)
+        logs = logs if len(logs) else np.zeros(1)
         margin = 0.1 * np.ptp(logs) if np.ptp(logs) > 1e-6 else 0.5
         ax.set(**{limit: np.exp([logs.min() - margin, logs.max() + margin])})
     canvas.plain_log_ticks(ax.xaxis)
@@ -92,11 +94,8 @@ def _label_worst(ax: Axes, points: FloatArray, labels: pd.Index) -> None:
     """Put each label at the nearest spot that is clear of the marked rows and the other labels."""
     if not len(points):
         return
-    figure = canvas.whole_figure(ax)
-    # The axes reach their final size only once the figure is laid out.
-    if engine := figure.get_layout_engine():
-        engine.execute(figure)
-    pixel = figure.dpi / 72
+    canvas.lay_out(ax)
+    pixel = canvas.whole_figure(ax).dpi / 72
     centres = ax.transData.transform(points)
     taken = [Bbox([each, each]).padded(3 * pixel) for each in centres if np.isfinite(each).all()]
     directions = [(1, 0), (-1, 0), (0, 1), (1, 1), (-1, 1), (1, -1), (-1, -1), (0, -1)]

@@ -10,6 +10,7 @@ from arcsurv.arrays import FloatArray
 from arcsurv.data.sample import Sample
 from arcsurv.errors import ArcSurvError, suggestion
 from arcsurv.families import FAMILIES, WEIBULL_TYPES, Family
+from arcsurv.families.transformed import TransformedFamily
 from arcsurv.fitting.fit import Fit
 
 PAPERS = ("weibull", "lognormal", "loglogistic")
@@ -39,6 +40,8 @@ class Paper(NamedTuple):
     def of(cls, fit: Fit, sample: Sample) -> "Paper":
         """Return the paper of a fit's family or, if it has a parent, of that."""
         family = fit.family.light_tailed
+        if isinstance(family, TransformedFamily):
+            return cls.named(family.standard.name)
         if family in WEIBULL_TYPES or family.name in PAPERS:
             return cls.named(family.name if family.has_shape else "weibull")
         values = fit.distributions(sample.covariates).values
@@ -67,7 +70,7 @@ class Paper(NamedTuple):
         bottom, top = self.height(np.array([low, high]))
         marked: dict[float, float] = {}
         for percent, height in zip(_MARKS, self.height(np.array(_MARKS) / 100), strict=True):
-            is_clear = all(abs(height - each) > (top - bottom) / 17 for each in marked.values())
+            is_clear = all(abs(height - each) > (top - bottom) / 13 for each in marked.values())
             if bottom <= height <= top and is_clear:
                 marked[percent] = height
         percents = sorted(marked)

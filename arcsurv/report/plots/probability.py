@@ -10,23 +10,25 @@ from matplotlib.axes import Axes
 
 from arcsurv.arrays import FloatArray
 from arcsurv.data.sample import Sample
-from arcsurv.diagnostics.fitted_curves import Group
-from arcsurv.diagnostics.nonparametric import Window, observed_curve
 from arcsurv.errors import ArcSurvError, counted
 from arcsurv.families import WEIBULL_TYPES
 from arcsurv.fitting.fit import Fit
 from arcsurv.formula.table import Source
 from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.parameters import parameter_rows
+from arcsurv.nonparametric.curves import Window
+from arcsurv.nonparametric.fitted_curves import Group
 from arcsurv.prediction import quantities
 from arcsurv.prediction.predictor import Predictor
-from arcsurv.report.numbers import amount, level
-from arcsurv.report.plots import canvas, cohorts
+from arcsurv.report.plots import canvas, cohorts, levels
 from arcsurv.report.plots.bands import survival_limits
 from arcsurv.report.plots.cohorts import Cohort
 from arcsurv.report.plots.paper import Paper
+from arcsurv.report.ratios import Labels
+from arcsurv.report.text.numbers import amount, level
 
-_MOST_POINTS = 500
+HEIGHT = 3.7
+_MOST_POINTS, _NET_POINTS = 500, 40
 _MOST_CONDITIONS = 3
 
 
@@ -38,57 +40,81 @@ class Positions(NamedTuple):
 
 
 def probability(
-    analysis: Analysis, by: Any, at: Any, paper: str | None, alpha: float | None, ax: Axes | None
+    analysis: Analysis,
+    by: Any,
+    at: Any,
+    paper: str | None,
+    alpha: float | None,
+    labels: levels.UserLabels,
+    ax: Axes | None,
 ) -> Axes:
     """Draw each group's plotting positions and fitted lines, and the lines at ``at``."""
-    groups = cohorts.cohorts_of(analysis, by, "plot.probability()")
-    fits, conditions = canvas.robust_and_naive(analysis), _conditions(analysis, at)
-    sheet = Paper.named(paper) if paper else Paper.of(fits[-1].fit, groups[0].sample)
+    net = None if analysis.spec.background is None else True
+    words = Labels({} if labels is None else labels)
+    groups = cohorts.cohorts_of(analysis, by, "plot.probability()", net, labels)
+    fits, conditions = canvas.fit_and_standard(analysis), _conditions(analysis, at, words)
+    sheet = Paper.named(paper) if paper else Paper.of(_straight(fits), groups[0].sample)
     points = [positions(analysis.fit, each) for each in groups]
     shares = _shares_in_view(analysis.fit, groups, points)
     span = _times_in_view(analysis, groups, points, conditions, shares)
-    ax, several = canvas.axes(ax, 5.0), len(groups) + len(conditions) > 1
+    ax, several = canvas.axes(ax, HEIGHT), len(groups) + len(conditions) > 1
 
+    cohorts.check_hazard(analysis.fit, [each.sample for each in groups], span[1])
     keys, band = [], list[canvas.Key]()
     size = 4.5 if max(len(each.time) for each in points) < 60 else 2.8
-    for cohort, found, marker in zip(groups, points, canvas.MARKERS, strict=False):
+    for cohort, found in zip(groups, points, strict=True):
         grid, curve = _grid(cohort, span), partial(_survival, cohort.window)
         for place, (fit, _) in enumerate(fits):
             heights = curve(fit, cohort.sample, grid)
             ax.plot(grid, 1 - heights, **cohorts.line_style(cohort.colour, place, several))
+            if several and not place and not len(found.time):
+                _mark(ax, grid, 1 - heights, shares, cohort.colour)
             if alpha is not None and not place:
                 limits = survival_limits(curve, fit, cohort.sample, grid, heights, alpha)
                 band = cohorts.shade(ax, grid, 1 - limits, cohort.colour, alpha) or band
         style: canvas.Style = {"color": cohort.colour if several else canvas.INK}
         _mark_censored(ax, cohort, style["color"])
+        marker = cohorts.symbol(cohort.colour)["marker"]
         style |= {"marker": marker, "markersize": size, "linestyle": "none", "markeredgewidth": 0}
         ax.plot(*_visible(found, sheet), gid="observed", zorder=4, **style)
-        keys.append(canvas.key(cohort.label, **style))
-    colours = [canvas.INK, *reversed(canvas.COLOURS[:-1])]
+        is_line = several and not len(found.time)
+        own = cohorts.swatch(cohort.label, cohort.colour)
+        keys.append(own if is_line else canvas.key(cohort.label, **style))
+    taken = [each.colour for each in groups]
+    colours = [each for each in reversed(canvas.COLOURS) if each not in taken] + taken[::-1]
     for (name, row), colour in zip(conditions.items(), colours, strict=False):
-        band = _draw_condition(ax, analysis, fits, row, span, colour, alpha) or band
-        keys.append(canvas.key(name, color=colour, **cohorts.FITTED[0]))
+        band = _draw_condition(ax, analysis, fits, row, span, shares, colour, alpha) or band
+        keys.append(cohorts.swatch(name, colour))
 
     ax.set_xscale("log")
     ax.set_xlim(*span)
     canvas.plain_log_ticks(ax.xaxis)
     sheet.rule(ax, *shares)
-    canvas.label(
-        ax, canvas.time_name(analysis), f"Percent failed ({sheet.name}){_adjusted(groups)}"
-    )
+    share = "Net percent" if groups[0].is_net else "Percent"
+    name = f"{share} failed ({sheet.name}){_adjusted(groups)}"
+    canvas.label(ax, canvas.time_name(analysis), name)
     others = [] if several else [(keys[0][0], f"{cohorts.estimator_name(groups)} positions")]
     if not any(len(each.time) for each in points):
         others = [canvas.key("no position lies below 100%", linestyle="none")]
     if any(line.get_gid() == "censored" for line in ax.lines):
         others.append(canvas.key("censored", color=canvas.INK, marker="|", linestyle="none"))
-    cohorts.legend(ax, keys, fits, [*others, *band])
-    if not analysis.design_spec.columns and not several:
-        box = {"facecolor": "white", "edgecolor": canvas.BAND, "alpha": 0.85}
-        text = "\n".join(_figures(analysis, fits, alpha))
-        ax.text(
-            0.975, 0.06, text, transform=ax.transAxes, ha="right", ma="left", bbox=box, size=7.5
-        )
+    is_life_test = not analysis.design_spec.columns and not several
+    depth = _write_under(ax, _figures(analysis, fits, alpha)) if is_life_test else 0
+    cohorts.legend(ax, keys, fits, [*others, *band], depth)
     return ax
+
+
+def _write_under(ax: Axes, lines: list[str]) -> float:
+    """Write lines under the axes, where they hide no point, and return their height."""
+    place: canvas.Style = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "top"}
+    text = ax.annotate("\n".join(lines), (0, 0), (0, -canvas.name_depth(ax)), size="small", **place)
+    canvas.make_room(ax, depth := 1.22 * float(text.get_fontsize()) * len(lines) + 6)
+    return depth
+
+
+def _straight(fits: list[canvas.Shown]) -> Fit:
+    """Return the fit whose paper is used: the standard one, unless a link decides."""
+    return fits[-1].fit if fits[0].fit.family.has_time_scale else fits[0].fit
 
 
 def positions(fit: Fit, cohort: Cohort) -> Positions:
@@ -97,12 +123,19 @@ def positions(fit: Fit, cohort: Cohort) -> Positions:
     At an exact time it stands halfway down the drop. Over an interval the curve is known only at
     the ends, so it stands at the later one.
     """
-    time, survival = observed_curve(cohort.times, cohort.window)
+    time, survival = cohort.observed(fit)
+    if cohort.is_net and cohort.sample.background and cohort.sample.background.table:
+        # Pohar Perme's curve may rise, so its drops alone would mislead.
+        failed = 1 - _unconditional(fit, cohort.sample, cohort.window, survival)
+        inside = np.flatnonzero((survival < 1) & (failed > 0) & (failed < 1))
+        inside = inside[canvas.thinned(np.log(time[inside]), _NET_POINTS)]
+        return Positions(time[inside], failed[inside])
     # Turnbull's search leaves traces of mass in intervals that should have none.
     least = 0 if cohort.times.suit_kaplan_meier else 1e-3 / len(cohort.sample)
     drops = np.flatnonzero(-np.diff(survival) > least)
+    is_exact = (time[drops] == time[drops + 1]) & (cohort.sample.recorded is None)
     before, after = survival[drops], survival[drops + 1]
-    heights = np.where(time[drops] == time[drops + 1], (before + after) / 2, after)
+    heights = np.where(is_exact, (before + after) / 2, after)
     failed = 1 - _unconditional(fit, cohort.sample, cohort.window, heights)
     # The paper has no place for a share of 1.
     kept = (heights > least) & (failed > 0) & (failed < 1)
@@ -129,7 +162,7 @@ def _adjusted(groups: list[Cohort]) -> str:
 def _grid(cohort: Cohort, span: FloatArray) -> FloatArray:
     """A line crosses the whole plot, unless it depends on which rows are in view."""
     (since, until), (start, end) = cohort.window, span
-    if cohort.sample.is_truncated:
+    if cohort.sample.is_truncated or cohort.ends_with_its_rows:
         end = min(until, max(cohort.times.last_seen.max(), since, start))
     return np.unique(np.r_[since, np.geomspace(max(since, start), end, cohorts.POINTS)])
 
@@ -167,6 +200,12 @@ def _visible(found: Positions, paper: Paper) -> Positions:
     return Positions(found.time[kept], found.failed[kept])
 
 
+def _mark(ax: Axes, grid: FloatArray, failed: FloatArray, shares: FloatArray, colour: str) -> None:
+    """Put its marker on a line that has no points of its own."""
+    in_view = (failed > shares[0]) & (failed < shares[1])
+    cohorts.mark(ax, grid[in_view], failed[in_view], colour)
+
+
 def _mark_censored(ax: Axes, cohort: Cohort, colour: str) -> None:
     times = np.unique(cohort.times.lower[(cohort.times.upper == np.inf) & (cohort.times.lower > 0)])
     if len(times := times[canvas.thinned(np.log(times), _MOST_POINTS)]):
@@ -179,7 +218,7 @@ def _predictor(analysis: Analysis, fit: Fit | None = None) -> Predictor:
     return Predictor(fit or analysis.fit, analysis.design_spec, analysis.spec.in_days)
 
 
-def _conditions(analysis: Analysis, at: Any) -> dict[str, pd.DataFrame]:
+def _conditions(analysis: Analysis, at: Any, words: Labels) -> dict[str, pd.DataFrame]:
     """Return each row of covariates at which a line is wanted, by its name in the legend."""
     if at is None:
         return {}
@@ -193,7 +232,7 @@ def _conditions(analysis: Analysis, at: Any) -> dict[str, pd.DataFrame]:
             f"{len(rows):,}. Choose fewer."
         )
     return {
-        canvas.shortened(canvas.setting(columns, values), 40) + " (predicted)": rows[at : at + 1]
+        levels.setting(words, columns, values) + " (predicted)": rows[at : at + 1]
         for at, values in enumerate(rows.itertuples(index=False))
     }
 
@@ -204,6 +243,7 @@ def _draw_condition(
     fits: list[canvas.Shown],
     row: pd.DataFrame,
     span: FloatArray,
+    shares: FloatArray,
     colour: str,
     alpha: float | None,
 ) -> list[canvas.Key]:
@@ -213,6 +253,8 @@ def _draw_condition(
             quantities.survival, row, grid, None, alpha or 0.05
         )
         ax.plot(grid, 1 - found["estimate"].to_numpy(), **cohorts.line_style(colour, place, True))
+        if not place:
+            _mark(ax, grid, 1 - found["estimate"].to_numpy(), shares, colour)
         if alpha is not None and not place:
             band = cohorts.shade(
                 ax, grid, 1 - found[["lower", "upper"]].T.to_numpy(), colour, alpha

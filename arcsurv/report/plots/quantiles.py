@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from arcsurv.arrays import FloatArray
-from arcsurv.data.sample import Sample
-from arcsurv.diagnostics.fitted_curves import evenly_by_weight
-from arcsurv.diagnostics.residuals import residuals
+from arcsurv.data.subjects import Subjects, subjects_of
+from arcsurv.diagnostics.residuals import subject_residuals
 from arcsurv.inference.analysis import Analysis
+from arcsurv.nonparametric.quantiles import evenly_by_weight
 from arcsurv.report.plots import canvas
 
 _MOST_POINTS = 700
@@ -16,12 +16,13 @@ _MOST_REPEATED = 1_000_000
 
 
 def qq(analysis: Analysis, ax: Axes | None) -> Axes:
-    """Draw the sorted residuals of the robust and the naive fit against normal quantiles."""
-    sample = _one_row_a_subject(analysis.sample("plot.qq()"))
-    fits, weight = canvas.robust_and_naive(analysis), sample.filled(sample.sampling, 1.0)
+    """Draw the sorted residuals of the fit and the standard model against normal quantiles."""
+    subjects = _one_by_one(subjects_of(analysis.sample("plot.qq()")))
+    sample, fits = subjects.last, canvas.fit_and_standard(analysis)
+    weight = sample.filled(sample.sampling, 1.0)
     ax, keys, reach = canvas.axes(ax), [], 0.0
     for place, (fit, label) in enumerate(fits):
-        values = residuals(fit, sample, "quantile", seed=0).to_numpy()[:, 0]
+        values = subject_residuals(fit, subjects, "quantile", seed=0)
         order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
         total = np.cumsum(weight[order])
         expected = special.ndtri((total - weight[order] / 2) / total[-1])
@@ -46,6 +47,8 @@ def qq(analysis: Analysis, ax: Axes | None) -> Axes:
         band = ax.fill_between(middle, low, high, color=canvas.BAND, linewidth=0, zorder=1)
         guides.append((band, "95% pointwise band"))
     drawn = "\n(drawn at random if censored)" if np.any(sample.lower < sample.upper) else ""
+    if isinstance(analysis.spec.background, str):
+        drawn += "\n(approximate without a life table)"
     canvas.label(ax, "Standard normal quantile", f"Quantile residual{drawn}")
     canvas.legend(ax, keys + beyond, guides)
     return ax
@@ -67,12 +70,12 @@ def _keep_body_in_view(ax: Axes, limit: float) -> list[canvas.Key]:
     return keys
 
 
-def _one_row_a_subject(sample: Sample) -> Sample:
-    """Repeat rows by their frequency, so that each censored subject gets its own draw."""
-    if sample.frequency is None:
-        return sample
-    subjects = int(np.clip(round(sample.frequency.sum()), 2, _MOST_REPEATED))
-    return sample.take(evenly_by_weight(sample.frequency, subjects))
+def _one_by_one(subjects: Subjects) -> Subjects:
+    """Repeat subjects by their frequency, so that each censored one gets its own draw."""
+    if (frequency := subjects.last.frequency) is None:
+        return subjects
+    count = int(np.clip(round(frequency.sum()), 2, _MOST_REPEATED))
+    return subjects.take(evenly_by_weight(frequency, count))
 
 
 def _band(count: int) -> tuple[FloatArray, ...]:

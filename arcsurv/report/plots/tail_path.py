@@ -11,9 +11,9 @@ from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.intervals import nu_interval
 from arcsurv.inference.parameters import has_nu_interval
 from arcsurv.inference.wald import normal_quantile
-from arcsurv.report.labels import readable_labels
-from arcsurv.report.numbers import significant
 from arcsurv.report.plots import canvas
+from arcsurv.report.text.labels import readable_labels
+from arcsurv.report.text.numbers import significant
 
 _TICKS = (np.inf, 10, 5, 2, 1, 0.5, 0.2, 0.1, 0.03, 0.01, 0.001)
 # Each value of ν is a fit, so large data get fewer.

@@ -1,0 +1,1 @@
+"""Several models of the same rows: their ranking, their predictions and their average."""

@@ -1,0 +1,1 @@
+"""Estimates that assume no family, to set beside a model's."""

@@ -1,0 +1,1 @@
+"""The sentences of the summary and the report, each from a computed finding."""

@@ -1,0 +1,1 @@
+"""Listing, fitting and ranking the candidate models, and the diagnosis that follows."""

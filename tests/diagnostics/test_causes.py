@@ -1,0 +1,323 @@
+"""The check that ends the diagnosis, the causes beyond the families, and what is said of them."""
+
+import re
+import shlex
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from statsmodels.duration.survfunc import SurvfuncRight
+
+from arcsurv import ArcSurvReg, datasets, load
+from arcsurv.diagnostics import thresholds
+from arcsurv.diagnostics.records import Check
+from arcsurv.diagnostics.score_tests import ScoreTests
+from arcsurv.errors import ON_COMMAND_LINE
+from arcsurv.report.diagnosis import best_call
+from arcsurv.report.text.headline import MOST_WORDS
+from arcsurv.report.text.numbers import percent
+from arcsurv.report.text.verdict import opening
+from arcsurv.selection.findings import findings
+from tests.trials import text_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::arcsurv.ArcSurvWarning")
+FORMULA = "time + event ~ x + arm"
+
+
+def fit(data, formula=FORMULA, **model):
+    return ArcSurvReg(formula, **model).fit(data)
+
+
+def record(results):
+    return findings(results._analysis).diagnosis
+
+
+def first_paragraph(results):
+    text = opening(results._analysis)[0]
+    assert len(text.split()) <= MOST_WORDS
+    return text
+
+
+def assert_the_call_fits_the_best(results, data):
+    [call] = re.findall(r"^    (ArcSurvReg.*)", str(results.diagnose()), re.MULTILINE)
+    again = eval(call, {"ArcSurvReg": ArcSurvReg, "data": data})
+    again = again.fit(data) if isinstance(again, ArcSurvReg) else again
+    pd.testing.assert_frame_equal(again.table(), results.diagnose().best.table(), rtol=1e-4)
+
+
+def crossing(n=800, seed=0):
+    """The treated have early deaths, and then a third of the controls' hazard."""
+    generator = np.random.default_rng(seed)
+    x, arm = generator.normal(size=n), generator.integers(2, size=n)
+    time = generator.exponential(np.where(arm, 12, 4) * np.exp(-0.5 * x))
+    is_early = (arm == 1) & (generator.random(n) < 0.2)
+    time = np.where(is_early, np.minimum(time, generator.exponential(0.2, n)), time)
+    limit = generator.uniform(4, 9, n)
+    columns = {"time": np.minimum(time, limit), "event": 1 * (time < limit), "x": x, "arm": arm}
+    return pd.DataFrame(columns)
+
+
+def test_crossing_curves_are_a_time_varying_effect_whose_sign_is_in_the_opening(tmp_path):
+    results = fit(data := crossing())
+    found = results.diagnose()
+    assert "time-varying effect" in found.causes
+    assert found.fits_data
+    assert "The effect of arm changes sign over time" in first_paragraph(results)
+    assert record(results).best.options.time_varying_knots >= 2
+    assert_the_call_fits_the_best(results, data)
+    early, late = record(results).early_contrasts[0].time, record(results).time
+    curves = [SurvfuncRight(each.time, each.event) for _, each in data.groupby("arm")]
+    seen = [[np.interp(t, c.surv_times, c.surv_prob) for t in (early, late)] for c in curves]
+    table = found.best.marginal("arm", [early, late], contrast="difference")
+    assert np.all(np.abs(table["estimate"] - np.subtract(*seen[::-1])) < table["se"])
+    results.save(tmp_path / "model.json")
+    assert str(load(tmp_path / "model.json").summary()) == str(results.summary())
+    assert record(load(tmp_path / "model.json")) == record(results).without_labels()
+
+
+def test_a_time_varying_effect_does_not_depend_on_the_coding_of_its_covariate():
+    data = crossing(500)
+    one, other = fit(data), fit(data.assign(arm=7 - 2 * data["arm"], x=data["x"] + 50))
+    assert record(one).best.options == record(other).best.options
+    assert one.diagnose().best.llf == pytest.approx(other.diagnose().best.llf)
+
+
+def test_a_spline_that_was_recommended_is_not_then_overruled():
+    best = fit(crossing(500)).diagnose().best
+    assert best.diagnose().best is best
+    assert first_paragraph(best).startswith("No model fits clearly better than this one")
+    assert best.outliers().empty
+
+
+@pytest.mark.parametrize(
+    ("written", "formula"),
+    [
+        ("x + arm", "log(x) + arm"),
+        ("arm+x - 1 + C(arm)", None),
+        ("`x` + arm + offset(0 * arm)", "log(x) + arm + offset(0 * arm)"),
+    ],
+)
+def test_a_measurement_that_needs_its_log_gets_it(written, formula):
+    data = datasets.simulate(400, seed=1).assign(x=lambda d: np.exp(d["x"]))
+    results = fit(data, f"time + event ~ {written}")
+    assert results.diagnose().causes == ("covariate form",)
+    assert results.diagnose().best.params["log(x)"] == pytest.approx(0.5, abs=0.1)
+    if formula:
+        assert results.diagnose().best.formula == f"time + event ~ {formula}"
+        assert_the_call_fits_the_best(results, data)
+
+
+def test_a_curve_is_found_and_predicts_beyond_the_data():
+    data = datasets.simulate(400, seed=1, censoring=0)
+    results = fit(data := data.assign(time=data["time"] * np.exp(-0.3 * data["x"] ** 2)))
+    assert results.diagnose().best.formula == "time + event ~ cr(x, df=4) + arm"
+    assert "a non-linear effect of x" in first_paragraph(results)
+    assert np.isfinite(results.diagnose().best.predict({"x": [-9, 9], "arm": [0, 0]})).all()
+    assert_the_call_fits_the_best(results, data)
+
+
+def test_a_whole_voltage_is_no_set_of_wrong_records():
+    results = fit(datasets.load("hirose"), "time + cens ~ log(volt)")
+    assert results.outliers().empty
+    assert results.diagnose().best.formula == "time + cens ~ C(volt)"
+    assert "covariate form" in results.diagnose().causes
+    assert "Follow-up ends" not in str(results.summary())
+
+
+def test_nor_is_a_group_that_only_an_interaction_would_explain():
+    data = datasets.simulate(200, seed=0, censoring=0).assign(b=lambda d: 1 * (d.index < 16))
+    data.loc[data.eval("b == 1 and arm == 1"), "time"] *= 1e4
+    assert data.eval("b == 1 and arm == 1").sum() >= thresholds.SEVERAL
+    assert fit(data, "time + event ~ arm + b").outliers().empty
+
+
+@pytest.mark.parametrize(("rounding", "step"), [("up", 1), ("nearest", 0.5)])
+def test_rounded_times_are_settled_first(rounding, step):
+    data = datasets.simulate(1500, seed=1, censoring=0, shape=1.2)
+    whole = np.ceil(data["time"] / step - 0.5 * (rounding == "nearest"))
+    data = data.assign(time=whole * step)
+    results = ArcSurvReg(FORMULA).fit(data, zero_bound=None if whole.all() else step / 2)
+    found = results.diagnose()
+    assert (found.causes, record(results).rounding) == (("rounded times",), rounding)
+    declared = ArcSurvReg(FORMULA, "weibull").fit(data, rounding=rounding, resolution=step)
+    assert found.to_frame()["llf"].iloc[0] == pytest.approx(declared.llf)
+    assert first_paragraph(results).startswith("The times are rounded")
+    assert f"rounding={rounding!r}" in first_paragraph(results)
+    assert declared.diagnose().causes == ()
+    assert_the_call_fits_the_best(results, data)
+
+
+def test_the_flags_carry_a_new_formula_and_the_rounding():
+    results = fit(datasets.load("hirose"), "time + cens ~ log(volt)")
+    found, token = (
+        replace(record(results), rounding="up", resolution=2.0),
+        ON_COMMAND_LINE.set(True),
+    )
+    try:
+        words = shlex.split(best_call(results._analysis, found))
+    finally:
+        ON_COMMAND_LINE.reset(token)
+    assert words[0] == "time + cens ~ C(volt)"
+    assert words[-4:] == ["--rounding", "up", "--resolution", "2.0"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_uniform_times_are_never_an_adequate_weibull(seed):
+    results = fit({"t": np.random.default_rng(seed).uniform(size=300)}, "t ~ 1")
+    assert results.diagnose().causes == ("distribution",)
+    assert "adequate" not in str(results.summary()) + str(results.diagnose())
+
+
+def test_gompertz_lifetimes_are_not_blamed_on_errors():
+    times = stats.gompertz(0.02).rvs(400, random_state=3)
+    assert fit({"time": times}, "time ~ 1").diagnose().best.family == "gompertz"
+
+
+def test_where_nothing_fits_the_model_free_estimate_replaces_the_headline():
+    generator = np.random.default_rng(0)
+    arm = generator.integers(2, size=1500)
+    # Failures come in six bursts, which no spline of five knots can follow.
+    time = generator.integers(1, 7, 1500) * 10 + generator.normal(size=1500) + 3 * arm
+    results = fit(data := pd.DataFrame({"time": time, "arm": arm}), "time ~ arm")
+    found, summary = record(results), text_of(results.summary())
+    assert results.diagnose().fits_data is False
+    assert first_paragraph(results).startswith("No model that was tried fits the data.")
+    assert "ArcSurvReg" not in summary
+    assert "It does not fit the data" in text_of(results.diagnose())
+    for each in found.observed:
+        rows = data.query(each.group.replace(" ", " == "))
+        assert each.survival == pytest.approx(np.mean(rows["time"] > each.time))
+        assert percent(each.survival) in summary.partition("time ratio")[0]
+    assert found.observed
+
+
+def test_adequate_needs_a_pass():
+    results = fit(datasets.simulate(300, seed=2))
+    assert results.diagnose().fits_data is True
+    assert first_paragraph(results).startswith("The standard Weibull model is adequate.")
+    assert [Check(p, gap).passed for p, gap in [(0.001, 0.2), (0.001, 0.01), (0.3, 0.2)]] == [
+        0,
+        1,
+        1,
+    ]
+    assert Check(None).passed is None
+
+
+def test_candidates_keep_a_covariate_that_only_the_cure_formula_has():
+    data = datasets.simulate(400, seed=1, follow_up=2)
+    results = fit(data, "time + event ~ 1", family="weibull", cure_formula="~ x")
+    frame = results.diagnose().to_frame()
+    assert frame["llf"].iloc[0] >= results.llf
+    assert results.diagnose().best.formula == "time + event ~ x"
+    assert all("x" in name.partition(" + ")[2] for name in frame.index)
+    assert_the_call_fits_the_best(results, data)
+
+
+def test_a_cure_formula_without_spaces_is_one_model():
+    data = datasets.simulate(300, seed=1, cure=(0.1, 0.6), follow_up=15)
+    results = fit(data, family="weibull", cure_formula="~arm+x")
+    assert results.diagnose().best is results
+    assert set(results.diagnose().to_frame()["cure_formula"].dropna()) == {"~ 1", "~arm+x"}
+
+
+def test_a_spline_or_a_gompertz_does_not_absorb_a_cure():
+    data = datasets.simulate(600, seed=1, cure=0.4, follow_up=25, shape=1)
+    assert fit(data).diagnose().causes == ("cure",)
+
+
+@pytest.mark.parametrize(
+    ("name", "terms", "causes", "family"),
+    [
+        ("trace", "chf + vf + diabetes + age + wmi", {"time-varying effect"}, "spline"),
+        ("leuksurv", "sex + age + wbc + tpi", {"distribution"}, "spline"),
+        ("stroke", "prevStroke + sex + age + strokeScore", {"distribution"}, "spline"),
+        ("unempdur", "ui + age + logwage", {"rounded times", "time-varying effect"}, "spline"),
+        ("e1684", "trt + sex + age", {"distribution"}, "gengamma"),
+    ],
+)
+def test_published_data_get_a_model_that_fits(name, terms, causes, family):
+    results = fit(datasets.load(name), f"time + event ~ {terms}")
+    found = results.diagnose()
+    assert set(found.causes) >= causes
+    assert (found.fits_data, record(results).best.options.family) == (True, family)
+    assert not record(results).outliers.wrong_times
+    assert first_paragraph(results)
+
+
+def test_a_changed_sign_stays_in_an_opening_that_runs_out_of_words():
+    name = "the arm to which the patient was assigned at the first visit to the clinic"
+    results = fit(crossing(500).rename(columns={"arm": name}), f"time + event ~ x + `{name}`")
+    assert f"{name} changes sign" in first_paragraph(results)
+
+
+def test_the_score_test_is_the_regression_of_ones_on_the_larger_models_scores():
+    data = datasets.simulate(200, seed=0)
+    small = fit(data, "time + event ~ arm", family="weibull")._analysis
+    sample = small.training.at_hand
+    scores = small.fit.scores(sample)
+    residual = small.fit.model.bases["scale"].constant @ scores[:2]
+    columns = np.vstack([scores, residual * data["x"]]).T
+    explained = columns @ np.linalg.lstsq(columns, np.ones(200))[0]
+    found = ScoreTests(small.fit, sample).statistic(["scale"], data[["x"]].to_numpy().T)
+    assert found == (pytest.approx(explained @ explained, rel=1e-5), 1)
+
+
+def test_rounding_never_makes_a_certainty():
+    shares = 0, 0.00079, 0.034, 0.41, 0.99, 0.9975, 0.99999, 1
+    assert " ".join(map(percent, shares)) == "0% 0.079% 3.4% 41% 99% 99.75% 99.9990% 100%"
+    times = np.r_[np.arange(1.0, 11), np.full(4000, 500)]
+    data = {"time": times, "event": times < 500}
+    results = fit(data, "time + event ~ 1", family="weibull", cure_formula="~ 1")
+    assert "takes 99.75% (SE 0.079%) to be cured" in text_of(results.summary())
+
+
+def test_at_most_twenty_thresholds_decide_a_verdict():
+    assert len([name for name in vars(thresholds) if name.isupper()]) <= 20
+
+
+def test_the_call_comes_with_the_options_that_it_needs():
+    data = crossing(400).assign(litter=lambda d: d.index // 2, w=2)
+    results = ArcSurvReg(FORMULA).fit(data, cluster="litter", freq_weights="w")
+    for text in (results.summary(), results.diagnose()):
+        assert "Give it this fit's freq_weights= and cluster= too." in text_of(text)
+    assert "Give it" not in str(fit(data).summary())
+
+
+def test_the_middles_of_steps_are_rounded_to_the_nearest():
+    data = datasets.simulate(500, seed=1, shape=1)
+    assert record(fit(data.assign(time=np.floor(data["time"]) + 0.5))).rounding == "nearest"
+
+
+def test_a_gompertz_that_levels_off_by_itself_cannot_tell_the_cured():
+    generator = np.random.default_rng(0)
+    # The hazard exp(-t / 2) leaves some uncured subjects without the event too.
+    with np.errstate(invalid="ignore"):
+        time = np.nan_to_num(-2 * np.log1p(-generator.exponential(size=3000) / 2), nan=np.inf)
+    time[generator.random(3000) < 0.3] = np.inf
+    data = {"time": np.minimum(time, 20), "event": time < 20}
+    results = fit(data, "time + event ~ 1", family="gompertz", cure_formula="~ 1")
+    assert results.shape < 0
+    assert "not cured levels off too" in text_of(results.summary())
+
+
+def test_an_effect_that_changes_is_shown_at_both_times_under_its_columns_name():
+    results = fit(crossing(), "time + event ~ x + C(arm, Treatment(1))", family="weibull")
+    found, (text, table, *_) = record(results), opening(results._analysis)
+    times = [float(row[2]) for row in table.rows if row[0] == "best model"]
+    assert times == pytest.approx([found.early_contrasts[0].time, found.time], rel=1e-3)
+    assert "Treatment" not in text
+
+
+def test_the_first_of_many_early_deaths_is_sound_though_it_stands_apart():
+    times = np.r_[0.002, stats.gompertz(0.02).ppf((np.arange(1, 300) + 0.5) / 300)]
+    assert fit({"time": times}, "time ~ 1").outliers().empty
+
+
+def test_a_cause_that_a_close_model_lacks_is_only_hinted_at():
+    results = fit(datasets.load("gbsg"), "rfstime + status ~ age + hormon")
+    frame = results.diagnose().to_frame().query("status == 'ranked'")
+    assert frame["criterion"][~frame["causes"].str.contains("varying")].min() < thresholds.CLOSE
+    assert "distribution" in results.diagnose().causes
+    assert not re.search(r"show[^.]*changes with time", first_paragraph(results))
