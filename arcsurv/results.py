@@ -212,7 +212,8 @@ class ArcSurvResults:
     def nu_conf_int(self, alpha: float = 0.05) -> tuple[float, float] | None:
         """Return the profile interval for ν, which may run from 0 or to inf.
 
-        It is None where ν is fixed or the family has none.
+        It starts at 0 if it reaches the smallest ν that is tried, and spans both maxima where two
+        are plausible. It is None where ν is fixed or the family has none.
         """
         if self._fit.fixed_nu is not None:
             return None
@@ -242,7 +243,14 @@ class ArcSurvResults:
         return ratio_table(self._analysis, labels, limits, alpha, method, times)
 
     def summary(self, alpha: float = 0.05) -> Document:
-        """Return the fit's table, the standard model beside it, and the finding in words."""
+        """Return the fit's table, the standard model beside it, and the finding in words.
+
+        ``alpha`` sets the table's intervals; the findings stay at 5%. Without covariates it adds
+        the B10 life, the median and the characteristic life, by which 10%, 50% and 63.2% have had
+        the event. A covariate in both the scale and the shape gets ratios of medians, since its
+        curves can cross; a measurement is compared at its quartiles. With ``resist_leverage``,
+        stars mark the fits that have the weights.
+        """
         return summary(self._analysis, alpha)
 
     def compare(self, families: Any = None) -> Comparison:
@@ -258,7 +266,11 @@ class ArcSurvResults:
         return hypotheses.tail_test(self._analysis)
 
     def lr_test(self, smaller: "ArcSurvResults") -> HypothesisTest:
-        """Test a special case of this model, fitted to the same rows, by the likelihood ratio."""
+        """Test a special case of this model, fitted to the same rows, by the likelihood ratio.
+
+        Where the special case lies on a boundary, as ν = ∞ and a share of 0 do, the reference is a
+        mixture of χ² distributions. Other rows, or models that are not nested, are refused.
+        """
         if not isinstance(smaller, ArcSurvResults):
             raise ArcSurvError("lr_test() takes the results of a smaller model: fit it first.")
         return hypotheses.lr_test(self._analysis, smaller._analysis)
@@ -443,6 +455,7 @@ class ArcSurvResults:
         """Return each slope's hazard ratio: one if hazards are proportional, or one a time.
 
         Where a ratio depends on the other covariates, they are at their medians or references.
+        ``se`` is that of the ratio itself, though the interval is made on the log scale.
         """
         return hazard_ratios(self._analysis, alpha, times)
 
@@ -456,7 +469,17 @@ class ArcSurvResults:
         cluster: Any = None,
         id: Any = None,
     ) -> Concordance:
-        """Return Harrell's C on the training rows, or on ``data`` with keywords as in ``fit``."""
+        """Return Harrell's C on the training rows, or on ``data`` with keywords as in ``fit``.
+
+        Two events at one time are no pair, and a row censored at an event's time outlasted it. A
+        pair counts by the product of its weights, and the error allows for weights and clusters.
+        Pairs are formed within ``strata()``, as in R. A row with delayed entry is compared only
+        with events after its entry. With left or interval censoring a pair counts if its order is
+        certain. Right truncation is refused, as is interval censoring with delayed entry.
+
+        With covariates in the shape or cure formula, curves may cross, so rows are ranked by their
+        restricted mean up to the last event.
+        """
         weights = {"freq_weights": freq_weights, "sampling_weights": sampling_weights}
         return concordance(
             self._analysis, data, {"entry": entry, "cluster": cluster, "id": id, **weights}
@@ -517,7 +540,10 @@ class ArcSurvResults:
     def report(self, path: str | os.PathLike[str], by: Any = None) -> None:
         """Write a self-contained HTML page with the finding, tables, plots and methods.
 
-        ``by`` chooses the groups of its curves, as in ``plot.survival``.
+        ``by`` chooses the groups of its curves, as in ``plot.survival``. Left out, the first plot
+        of goodness of fit is by the covariate for which the fit clearly fails most. A slope is put
+        in words only if it has a meaning by itself, so not within an interaction or a spline, and
+        for a step within the covariate's range.
         """
         from arcsurv.report.render.page import write_report
 

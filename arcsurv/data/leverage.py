@@ -1,6 +1,8 @@
 """Row weights that discount unusual values of the continuous covariates.
 
-The weights never look at the times, so the weighted fit stays consistent.
+The weights never look at the times, so the weighted fit stays consistent. Each covariate's median
+and deciles map it to a normal score, on a log scale along a skewed side. A value that over a
+quarter of the rows share is never unusual.
 """
 
 from dataclasses import dataclass

@@ -57,7 +57,10 @@ class FrozenDistribution(rv_continuous_frozen):
 
 
 class FamilyDistribution(stats.rv_continuous):
-    """A survival distribution, whose shape parameters are its own, such as ``beta`` and ``nu``."""
+    """A survival distribution, whose shape parameters are its own, such as ``beta`` and ``nu``.
+
+    As in SciPy, a parameter outside its range gives NaN, except that ``rvs`` raises an error.
+    """
 
     frozen_type = FrozenDistribution
 
@@ -113,6 +116,11 @@ class FamilyDistribution(stats.rv_continuous):
 
     def fit(self, data: Any, *args: float, **kwds: Any) -> tuple[float, ...]:
         """Estimate the parameters by maximum likelihood. No starting values are needed.
+
+        The likelihood may have no maximum: ν falls to its floor of 0.01, β or the location runs
+        away, or the location closes on tied values. An ``ArcSurvWarning`` then names the parameter
+        to fix. With β < 1 the likelihood is infinite when the location reaches the smallest value,
+        so an estimated location stays below it by at least 1% of the distance to the next.
 
         Parameters
         ----------

@@ -1,7 +1,9 @@
 """Families whose tail probabilities are incomplete gamma or beta functions.
 
 These underflow far out and have no closed derivatives in their shapes. This class mends both,
-using only the density and the functions' values.
+using only the density and the functions' values. Where they underflow, the density is
+integrated outwards in log space by Gauss-Laguerre quadrature. Their derivatives in β and ν are
+central differences or, far in the tail, come from that quadrature.
 """
 
 from abc import abstractmethod

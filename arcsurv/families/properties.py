@@ -1,4 +1,8 @@
-"""Properties that follow from any family's density and quantiles, for T/τ."""
+"""Properties that follow from any family's density and quantiles, for T/τ.
+
+Modes are found by bisection, and entropies and the moment generating function by quadrature, so
+that one method serves every family. The tests compare them with the paper's closed forms.
+"""
 
 import numpy as np
 from scipy import special

@@ -125,7 +125,9 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         Parameters
         ----------
         X
-            A DataFrame, whose text and categorical columns are encoded, or a matrix.
+            A DataFrame, whose text and categorical columns are encoded, or a matrix. A sparse one
+            is made dense. One-hot columns may keep their redundant level, which gets a NaN
+            coefficient. Rows of X, y and the weights are matched by position.
         y
             A structured array of (event, time) under any names; or a DataFrame of two columns,
             whose event column is boolean or is called ``event`` or ``status``.
@@ -176,7 +178,11 @@ class ArcSurvRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> FloatArray:
-        """Return each row's median time. Larger means longer survival, unlike a risk score."""
+        """Return each row's median time. Larger means longer survival, unlike a risk score.
+
+        It is inf where the chance of cure is a half or more. With ``gross_errors`` it describes
+        the true times, whereas ``score`` describes the recorded ones.
+        """
         check_is_fitted(self)
         features = self._features(X, reset=False)
         _refuse_missing(features, self.results_._analysis.design_spec)

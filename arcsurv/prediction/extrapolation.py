@@ -1,4 +1,7 @@
-"""The one rule for extrapolation: how much of an answer rests on times beyond the follow-up."""
+"""The one rule for extrapolation: how much of an answer rests on times beyond the follow-up.
+
+For simulated times the share is that of the draws. On Dask each partition warns as it is computed.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

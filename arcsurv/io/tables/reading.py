@@ -59,7 +59,8 @@ def read_table(
         The file, which may be compressed. ``"-"`` is standard input.
     columns : list of str, optional
         The columns to read, by default all. They match the file's names whatever their case
-        and padding, and come back as spelt here. Other columns may hold anything.
+        and padding, and come back as spelt here. Other columns may hold anything. A column
+        without a name is ``unnamed_1`` and so on.
     sep : str, optional
         The character between cells, or ``"tab"``, or ``"space"`` for runs of spaces.
     decimal : {".", ","}, optional
