@@ -12,7 +12,7 @@ STRICT = 0.01
 #: Added to AIC for each departure from the standard model. So many are tried that AIC alone would
 #: find one in most samples from that model itself.
 PENALTY = 3.0
-#: Added again for gross errors, a spline baseline or a new form, which can imitate much else.
+#: Added again for what can imitate much else: gross errors, a new form, a spline or the Gompertz.
 LAST_RESORT = 3.0
 #: The data cannot tell a model from the best if its criterion is within this of the best's.
 CLOSE = 4.0

@@ -174,8 +174,10 @@ class Ranking:
         """Return what a model pays, beyond AIC, for departing from the standard one."""
         causes, terms = set(self.causes(options)), self.candidates.terms
         general = causes & {records.GROSS_ERRORS, records.CURE, records.DISTRIBUTION}
-        is_flexible = bool(options.knots) and records.DISTRIBUTION in causes
-        last_resorts = options.gross_errors + is_flexible + len(options.forms)
+        imitates = records.DISTRIBUTION in causes and bool(
+            options.knots or options.family == "gompertz"
+        )
+        last_resorts = options.gross_errors + imitates + len(options.forms)
         varying = terms.within("time_varying", options.time_varying)
         chosen = len(varying) + len(options.forms) + bool(options.shape_formula)
         return (

@@ -72,7 +72,10 @@ class _Search:
         self.add(ranking.own)
         self._climb()
         # A varying shape is a rigid account of an effect that changes, so the splines go on.
-        if self._best_fails() or ranking.ordered[0].options.shape_formula:
+        if shape := ranking.ordered[0].options.shape_formula:
+            trend = replace(plain, knots=0, link="hazard", time_varying_knots=0)
+            self.add(replace(trend, time_varying=shape))
+        if shape or self._best_fails():
             self._climb(is_thorough=True)
 
     def _best_fails(self) -> bool:

@@ -20,6 +20,7 @@ from arcsurv.report.text.headline import MOST_WORDS
 from arcsurv.report.text.numbers import percent
 from arcsurv.report.text.verdict import opening
 from arcsurv.selection.findings import findings
+from benchmarks.validity import hazards
 from tests.trials import text_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::arcsurv.ArcSurvWarning")
@@ -82,6 +83,13 @@ def test_a_time_varying_effect_does_not_depend_on_the_coding_of_its_covariate():
     one, other = fit(data), fit(data.assign(arm=7 - 2 * data["arm"], x=data["x"] + 50))
     assert record(one).best.options == record(other).best.options
     assert one.diagnose().best.llf == pytest.approx(other.diagnose().best.llf)
+
+
+def test_a_shape_that_leads_meets_a_time_varying_effect_of_the_same_covariate():
+    # Here the splines' own score test points to x, though it is the effect of arm that wanes.
+    results = fit(hazards.draw("wanes", 600, seed=60))
+    assert results.diagnose().causes == ("time-varying effect",)
+    assert record(results).best.options.time_varying == "~ arm"
 
 
 def test_a_spline_that_was_recommended_is_not_then_overruled():
