@@ -62,18 +62,18 @@ def listed(values: Iterable[object], most: int = 5) -> str:
     return ", ".join(head[:most]) + (", ..." if len(head) > most else "")
 
 
-class Typed(str):
+class TypedValues(str):
     """The label of a row that is in no table, since its values were typed: "--at dose=4"."""
 
 
 def row_named(label: object) -> str:
     """Return 'the row labelled 4', or the values that were typed."""
-    return str(label) if isinstance(label, Typed) else f"the row labelled {label}"
+    return str(label) if isinstance(label, TypedValues) else f"the row labelled {label}"
 
 
 def rows_named(labels: Collection[object]) -> str:
     """Return '2 rows (labelled 4, 7)', or the values that were typed."""
-    if all(isinstance(label, Typed) for label in labels):
+    if all(isinstance(label, TypedValues) for label in labels):
         return " and ".join(map(str, islice(labels, 3))) + (
             " and others" if len(labels) > 3 else ""
         )

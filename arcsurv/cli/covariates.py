@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from arcsurv.cli.options import FINITE, Decorator
-from arcsurv.errors import ArcSurvError, Typed, listed, suggestion
+from arcsurv.errors import ArcSurvError, TypedValues, listed, suggestion
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,7 +81,7 @@ def as_typed(rows: "pd.DataFrame") -> "pd.DataFrame":
     import pandas as pd
 
     labels = [
-        Typed(" ".join(f"--at {name}={value}" for name, value in row.items()))
+        TypedValues(" ".join(f"--at {name}={value}" for name, value in row.items()))
         for row in rows.to_dict("records")
     ]
     return rows.set_axis(pd.Index(labels, dtype=object))

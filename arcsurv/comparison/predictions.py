@@ -20,7 +20,7 @@ from arcsurv.prediction.rows import rows_and_points, rows_to_predict
 from arcsurv.selection.extrapolation import follow_up
 
 
-class ByModel(NamedTuple):
+class ModelTables(NamedTuple):
     """The same table under each model."""
 
     tables: dict[str, pd.DataFrame]
@@ -58,7 +58,7 @@ def predictions(
     net: bool,
     discount: Any = 0,
     period: Any = 1,
-) -> ByModel:
+) -> ModelTables:
     """Return each model's survival or restricted means for some rows."""
     new, times = rows_and_points(new, times, "times")
     if is_distributed(new):
@@ -82,12 +82,12 @@ def predictions(
     least, largest = (_by_line(discounted(each, shared.rate), rows, grid) for each in (since, grid))
     is_mean = maker is quantities.rmst
     link = link_for("rmst", None, largest, least) if is_mean else link_for("survival", None, 1.0)
-    return ByModel(tables, link, alpha)
+    return ModelTables(tables, link, alpha)
 
 
 def marginals(
     own: Analysis, models: dict[str, Analysis], request: Request, contrasts: list[str | None]
-) -> list[ByModel]:
+) -> list[ModelTables]:
     """Return each model's averages over the same rows, for each contrast."""
     models, end = {name: request.predicting(each) for name, each in models.items()}, follow_up(own)
     averaging = Averaging(request.predicting(own), request, contrasts, list(models.values()))
@@ -105,7 +105,7 @@ def marginals(
             _by_line(each, settings, question.times) for each in (question.largest, question.least)
         )
         by_contrast.append(
-            ByModel(own_tables, link_for(question.quantity, contrast, *ends), request.alpha)
+            ModelTables(own_tables, link_for(question.quantity, contrast, *ends), request.alpha)
         )
     return by_contrast
 

@@ -11,7 +11,7 @@ import pandas as pd
 from arcsurv import habits
 from arcsurv.comparison import predictions
 from arcsurv.comparison.models import ComparedModel, compared_models, family_names
-from arcsurv.comparison.predictions import ByModel
+from arcsurv.comparison.predictions import ModelTables
 from arcsurv.comparison.ranking import criteria, ranking, ranking_grid, ranking_notes
 from arcsurv.errors import ArcSurvError, advice
 from arcsurv.inference.analysis import Analysis
@@ -80,7 +80,7 @@ class _Predicting(ABC):
         return self._table(predictions.marginals(self._own, self._usable, request, [contrast])[0])
 
     @abstractmethod
-    def _table(self, found: ByModel) -> pd.DataFrame:
+    def _table(self, found: ModelTables) -> pd.DataFrame:
         """Return what the user sees of the models' tables."""
 
     @property
@@ -133,7 +133,7 @@ class AveragedModel(_Predicting):
         shares = [f"{name} {each:.0%}" for name, each in self.weights.items() if each >= 0.005]
         return f"<AveragedModel: {', '.join(shares)}>"
 
-    def _table(self, found: ByModel) -> pd.DataFrame:
+    def _table(self, found: ModelTables) -> pd.DataFrame:
         return found.averaged(self.weights)
 
 
@@ -189,7 +189,7 @@ class Comparison(_Predicting, Document):
 
         write_report(self._models, path, horizon, by, net)
 
-    def _table(self, found: ByModel) -> pd.DataFrame:
+    def _table(self, found: ModelTables) -> pd.DataFrame:
         return found.side_by_side()
 
     @cached_property

@@ -223,7 +223,7 @@ def _warn_of_blanks(
             )
 
 
-class Sums(NamedTuple):
+class WeightedSums(NamedTuple):
     """Weighted sums over some rows, by setting and time. The gradient's first axis is theta."""
 
     value: FloatArray
@@ -245,7 +245,7 @@ class Standardisation:
         complete = self.question.joint.first.design_spec.complete
         return np.all([complete(with_setting(table, each)) for each in self.settings], axis=0)
 
-    def totals(self, table: Table, weights: FloatArray | None = None) -> Sums | None:
+    def totals(self, table: Table, weights: FloatArray | None = None) -> WeightedSums | None:
         """Return the sums over some complete rows, or None if there are none."""
         if not len(table):
             return None
@@ -255,11 +255,11 @@ class Standardisation:
         table, weights = table[np.unique(codes, return_index=True)[1]], np.bincount(codes, weights)
         sums = (self._sums(with_setting(table, each), weights) for each in self.settings)
         value, gradient, exposed = map(np.array, zip(*sums, strict=True))
-        return Sums(value, np.moveaxis(gradient, 0, 1), exposed, weights.sum())
+        return WeightedSums(value, np.moveaxis(gradient, 0, 1), exposed, weights.sum())
 
     def estimates(self, pieces: Any, contrast: str | None, alpha: float) -> Estimates:
         """Return the averages over all the pieces, or their contrasts with the first setting."""
-        sums = Sums(*_added(filter(None, pieces)))
+        sums = WeightedSums(*_added(filter(None, pieces)))
         value = sums.value / sums.weight
         gradient = np.where(sums.exposed[:, None], sums.gradient / sums.weight, np.nan)
         with np.errstate(all="ignore"):
@@ -289,7 +289,7 @@ def _added(pieces: Any) -> list[Any]:
     return [sum(each) for each in zip(*pieces, strict=True)]
 
 
-class _Averaging(Averaging):
+class _CauseAveraging(Averaging):
     """The rows and settings of an ordinary request, with questions about the causes put to them."""
 
     def answers(self, question: Question, contrasts: list[str | None]) -> list[Estimates]:
@@ -316,7 +316,7 @@ def marginal_tables(
         raise ArcSurvError(f"There is no quantity {quantity!r}. {suggestion(quantity, QUANTITIES)}")
     causes, limit = _causes(joint, quantity, cause, without), _follow_up(joint)
     request = Request(at, times, "survival", data, weights, alpha)
-    joint, averaging = joint.without(without), _Averaging(joint.first, request, contrasts)
+    joint, averaging = joint.without(without), _CauseAveraging(joint.first, request, contrasts)
     grid = averaging.question.times
     answers = [averaging.answers(Question(joint, quantity, c, grid), contrasts) for c in causes]
     cells = np.stack([np.stack(each[0][:4], axis=-1) for each in answers], axis=1)

@@ -166,7 +166,7 @@ def log_remaining_quantile(rows: Rows, shares: FloatArray, given: Real) -> Quant
     return Quantity(part, whole)
 
 
-class _Panels:
+class _LogTimePanels:
     """Gauss-Legendre panels in log time, each cut off below at a row's ``given``."""
 
     def __init__(self, edges: FloatArray, given: Real) -> None:
@@ -204,7 +204,7 @@ def _edges(rows: Rows, log_times: FloatArray, given: Real) -> FloatArray:
     between = (np.linspace(a, b, 2 + int((b - a) / 2)) for a, b in pairwise(log_times))
     edges = np.unique(np.concatenate([log_times[0] - depths[:needed], log_times, *between]))
     for _ in range(_MOST_HALVINGS):
-        panels = _Panels(edges, given)
+        panels = _LogTimePanels(edges, given)
         rough = panels.rough(rows.total(panels.part)[~rows.is_undetermined])
         if not rough.any() or len(edges) > _MOST_PANELS + len(log_times):
             break
@@ -221,7 +221,7 @@ def incidence(rows: Rows, times: FloatArray, given: Real, cause: int, integrated
     """
     log_times = np.log(np.where(times > 0, times, times.max() or 1))
     edges = _edges(rows, np.unique(log_times), given)
-    panels, ends = _Panels(edges, given), np.searchsorted(edges, log_times)
+    panels, ends = _LogTimePanels(edges, given), np.searchsorted(edges, log_times)
     nodes = np.exp(panels.nodes)
 
     def whole(parts: list[FloatArray]) -> FloatArray:

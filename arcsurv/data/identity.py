@@ -168,7 +168,7 @@ def identified(sample: Sample) -> Sample:
     late, is_censored = int(np.count_nonzero(sample.entry)), sample.upper == np.inf
     if late > np.count_nonzero(is_censored) or not _meet(sample, is_censored).all():
         return sample
-    meetings, alike = _Meetings(sample, is_censored), _alike(sample)
+    meetings, alike = _AdjoiningRows(sample, is_censored), _alike(sample)
     if meetings.count(alike) < late or not meetings.beyond_chance(alike, late):
         return sample
     before, after = meetings.pairs(alike)
@@ -186,7 +186,7 @@ def split_warning(sample: Sample) -> str | None:
     # Where events recur, a row takes over from one that ended in an event.
     if not _meet(sample, everyone := np.ones(len(sample), dtype=bool)).any():
         return None
-    meetings = _Meetings(sample, everyone)
+    meetings = _AdjoiningRows(sample, everyone)
     clusters = None if sample.cluster is None else combinations([sample.cluster])
     for group in (clusters, _alike(sample)):
         if (count := meetings.count(group)) and meetings.beyond_chance(group, count):
@@ -215,7 +215,7 @@ def _alike(sample: Sample) -> IntArray | None:
     return combinations(traits) if any(each is not None for each in traits) else None
 
 
-class _Meetings:
+class _AdjoiningRows:
     """The rows that enter just as another leaves, within a ``group``; None is one for all."""
 
     def __init__(self, sample: Sample, leaving: BoolArray) -> None:

@@ -15,7 +15,7 @@ from scipy import special
 from arcsurv.arrays import BoolArray, FloatArray, IntArray
 from arcsurv.data.sample import Sample
 from arcsurv.diagnostics.goodness_of_fit_counts import Exposures, interval_edges
-from arcsurv.diagnostics.goodness_of_fit_score import ScoreTest
+from arcsurv.diagnostics.goodness_of_fit_score import SubjectScores
 from arcsurv.diagnostics.groups import Groups, divide
 from arcsurv.errors import ArcSurvError
 from arcsurv.fitting.fit import Fit
@@ -182,7 +182,7 @@ class _EventCounts:
             self._observed, self._expected = self._exposures.counts()
         self._residuals = (self._observed - self._expected) * self._weight
         self._events = self._observed.sum(axis=0).clip(0)
-        self._score_test = ScoreTest(fit, sample)
+        self._score_test = SubjectScores(fit, sample)
 
     def test(self, groups: Groups) -> GoodnessOfFit:
         """Return the check of these groups."""

@@ -24,14 +24,14 @@ _FOLLOWED = 0.98
 _STEP = 1e-5
 
 
-class Clock(NamedTuple):
+class CumulativeHazards(NamedTuple):
     """The rows' cumulative hazards. Right truncation is delayed entry in reversed time."""
 
     fitted: RowDistributions
     is_reversed: bool
 
     def position(self, time: FloatArray) -> FloatArray:
-        """Return a number that rises as the clock runs."""
+        """Return a number that rises with the cumulative hazard."""
         return -np.log(time) if self.is_reversed else np.log(time)
 
     def cumhazard(self, position: FloatArray) -> FloatArray:
@@ -55,24 +55,31 @@ class Exposure:
 
     @classmethod
     def of(
-        cls, clock: Clock, edges: FloatArray, at_edges: FloatArray, bounds: FloatArray, sound: Real
+        cls,
+        hazards: CumulativeHazards,
+        edges: FloatArray,
+        at_edges: FloatArray,
+        bounds: FloatArray,
+        sound: Real,
     ) -> "Exposure":
-        """``edges`` is a column, and it and ``bounds`` are positions on the clock."""
+        """``edges`` is a column, and it and ``bounds`` are in terms of ``position``."""
         start, end = np.sort(bounds, axis=0)
-        before = np.diff(np.where(edges < start, at_edges, clock.cumhazard(start)), axis=0)
+        before = np.diff(np.where(edges < start, at_edges, hazards.cumhazard(start)), axis=0)
         between = np.zeros_like(before)
         if (is_wide := (start < end) & (end < np.inf)).any():
-            to_end = np.diff(np.where(edges < end, at_edges, clock.cumhazard(end)), axis=0)
+            to_end = np.diff(np.where(edges < end, at_edges, hazards.cumhazard(end)), axis=0)
             between = np.where(is_wide, to_end - before, 0)
         return cls(before, between, (edges[:-1] < end) & (end <= edges[1:]) & (end < np.inf), sound)
 
-    def beside(self, background: Background, clock: Clock, bounds: FloatArray) -> "Exposure":
+    def beside(
+        self, background: Background, hazards: CumulativeHazards, bounds: FloatArray
+    ) -> "Exposure":
         """Return the exposure to a hazard that is an excess over the background's."""
         (lower, upper), own = bounds, self.between.sum(axis=0)
         other = background.cumulative(upper) - background.cumulative(lower)
         if (is_exact := lower == upper).any():
             # A spline's excess may be negative, and then has no logarithm.
-            before, after = (clock.cumhazard(np.log(lower) + step) for step in (-_STEP, _STEP))
+            before, after = (hazards.cumhazard(np.log(lower) + step) for step in (-_STEP, _STEP))
             own = np.where(is_exact, (after - before) / (2 * _STEP), own)
             other = np.where(is_exact, background.hazard(lower) * lower, other)
         return replace(self, excess=np.nan_to_num(own / (own + other), posinf=0, neginf=0))
@@ -134,11 +141,11 @@ class Exposures:
 
     @classmethod
     def of(cls, fit: Fit, sample: Sample, edges: FloatArray) -> "Exposures":
-        """``edges`` are times from 0 to infinity, in the order in which the clock runs."""
-        clock = Clock(fit.distributions(sample.covariates), edges[0] > 0)
-        column = clock.position(edges)[:, None]
+        """``edges`` are times from 0 to infinity, reversed under right truncation."""
+        hazards = CumulativeHazards(fit.distributions(sample.covariates), edges[0] > 0)
+        column = hazards.position(edges)[:, None]
         at_edges = np.empty((len(edges), len(sample)))
-        at_edges[0], at_edges[1:-1], at_edges[-1] = 0, clock.cumhazard(column[1:-1]), np.inf
+        at_edges[0], at_edges[1:-1], at_edges[-1] = 0, hazards.cumhazard(column[1:-1]), np.inf
 
         def exposure(lower: FloatArray, upper: FloatArray) -> Exposure:
             wrong = fit.error_probability(replace(sample, lower=lower, upper=upper)).sum(axis=0)
@@ -146,8 +153,8 @@ class Exposures:
                 np.clip(1 - wrong, 0, 1) if wrong.any() else 1.0,
                 np.array([lower, upper]),
             )
-            found = Exposure.of(clock, column, at_edges, clock.position(bounds), sound)
-            return found.beside(sample.background, clock, bounds) if sample.background else found
+            found = Exposure.of(hazards, column, at_edges, hazards.position(bounds), sound)
+            return found.beside(sample.background, hazards, bounds) if sample.background else found
 
         window = exposure(*sample.window()) if sample.is_truncated else None
         return cls(exposure(*sample.bounds()), window, np.diff(at_edges, axis=0))
@@ -172,7 +179,7 @@ class Exposures:
 
 
 def interval_edges(sample: Sample, count: int) -> FloatArray:
-    """Return times that divide the events about equally, in the order in which the clock runs.
+    """Return times that divide the events about equally, reversed under right truncation.
 
     Each is a bound of an interval, or lies halfway between two exact times, so no tie is split.
     One more closes the follow-up of nearly all the subjects.

@@ -29,7 +29,7 @@ class ScoreStatistic(NamedTuple):
     errors: FloatArray
 
 
-class ScoreTest:
+class SubjectScores:
     """A fit's scores, summed over each subject's follow-up to an event."""
 
     def __init__(self, fit: Fit, sample: Sample) -> None:

@@ -116,7 +116,7 @@ class Contrast:
 
 
 @dataclass(frozen=True)
-class Check:
+class GoodnessOfFitCheck:
     """The worst of the best model's tests of goodness of fit: overall, and by each covariate."""
 
     #: With Bonferroni's bound over the tests. None if there are too few events for any.
@@ -198,7 +198,7 @@ class Diagnosis:
     #: The best model once the outliers are left out, where they may have chosen the best for all.
     without_outliers: Candidate | None = None
     # Formats 1 and 2 lack the rest.
-    check: Check | None = None
+    check: GoodnessOfFitCheck | None = None
     #: Whether the best model passes that check; None if it was not made.
     fits_data: bool | None = None
     #: Where it fails, the model-free estimates.

@@ -124,7 +124,7 @@ def _labelled(parameter: str, name: str) -> str:
     return name if parameter == "scale" else f"{parameter}: {name}"
 
 
-class _Terms(NamedTuple):
+class _TestedTerms(NamedTuple):
     """Terms to test together, and their coefficients as functions of a run of coordinates."""
 
     #: Each term's label, with its factors.
@@ -136,7 +136,7 @@ class _Terms(NamedTuple):
     last: str
 
     @classmethod
-    def of(cls, analysis: Analysis, name: str) -> "_Terms":
+    def of(cls, analysis: Analysis, name: str) -> "_TestedTerms":
         """A term's change with time is as an interaction with time, which contains the term."""
         model, factors, owners = analysis.fit.interior, dict[str, frozenset[str]](), []
         varying = [each for each, design in model.designs.items() if design == TIME_VARYING]
@@ -159,7 +159,7 @@ class _Terms(NamedTuple):
 
 
 def _term_tests(analysis: Analysis, name: str, sequential: bool) -> dict[str, tuple[Any, ...]]:
-    fit, terms = analysis.fit, _Terms.of(analysis, name)
+    fit, terms = analysis.fit, _TestedTerms.of(analysis, name)
     matrix, redundant, unbounded = map(terms.joined, ("matrix", "redundant", "unbounded"))
     by_wald = bool(analysis.spec.pseudo_likelihood)
 

@@ -6,10 +6,10 @@ from typing import Any
 from arcsurv.diagnostics.records import (
     CAUSES,
     Candidate,
-    Check,
     Contrast,
     Diagnosis,
     Estimate,
+    GoodnessOfFitCheck,
     Influence,
     ModelOptions,
     Observed,
@@ -56,7 +56,10 @@ def decode_diagnosis(saved: dict[str, Any]) -> Diagnosis:
         _number(saved["design_effect"]),
         saved["without_outliers"] and _candidate(saved["without_outliers"]),
         # Format 2 lacks the rest, here and in a candidate and a contrast.
-        check and Check(_number(check["pvalue"]), _number(check["gap"]), _text(check["column"])),
+        check
+        and GoodnessOfFitCheck(
+            _number(check["pvalue"]), _number(check["gap"]), _text(check["column"])
+        ),
         None if saved.get("fits_data") is None else bool(saved["fits_data"]),
         tuple(
             Observed(str(each["group"]), float(each["time"]), float(each["survival"]))

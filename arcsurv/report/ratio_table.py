@@ -18,7 +18,7 @@ from arcsurv.report.document import Document
 from arcsurv.report.markup import Grid, Indented, Subheader
 from arcsurv.report.ratios import Row, Section
 from arcsurv.report.text.numbers import fixed, level, p_value, significant
-from arcsurv.report.workbook import Figure, workbook
+from arcsurv.report.workbook import FormattedNumber, workbook
 
 ENDINGS = (".tex", ".md", ".html", ".xlsx", ".csv", ".txt")
 _MOST_DECIMALS = 6
@@ -69,7 +69,7 @@ class RatioTable(Document):
 
     def _workbook(self) -> bytes:
         limits = [f"{self._interval}, {end}" for end in ("lower", "upper")]
-        tables: list[list[list[Figure | str]]] = [
+        tables: list[list[list[FormattedNumber | str]]] = [
             [["", each.measure, *limits, "p"], *([n, *_figures(row)] for n, row in _lines(each))]
             for each in self._sections
         ]
@@ -165,8 +165,10 @@ def _cells(row: Row) -> list[str]:
     return [estimate, row.remark or interval, p_value(row.p)]
 
 
-def _figures(row: Row) -> list[Figure | str]:
+def _figures(row: Row) -> list[FormattedNumber | str]:
     decimals = _decimals(row)
     format = "0.00E+00" if decimals is None else f"0.{'0' * decimals}"
-    estimate, lower, upper = (Figure(x, format) for x in (row.estimate, row.lower, row.upper))
-    return [estimate, row.remark or lower, upper, Figure(row.p, _P_FORMAT)]
+    estimate, lower, upper = (
+        FormattedNumber(x, format) for x in (row.estimate, row.lower, row.upper)
+    )
+    return [estimate, row.remark or lower, upper, FormattedNumber(row.p, _P_FORMAT)]

@@ -13,14 +13,14 @@ _WIDEST_NAME = 60
 _FIGURE_WIDTH = 18
 
 
-class Figure(NamedTuple):
+class FormattedNumber(NamedTuple):
     """A number, and the Excel format that shows it."""
 
     value: float
     format: str
 
 
-Table = Sequence[Sequence[Figure | str]]
+Table = Sequence[Sequence[FormattedNumber | str]]
 
 
 def workbook(title: str, tables: Sequence[Table], notes: Sequence[str]) -> bytes:
@@ -55,8 +55,8 @@ def workbook(title: str, tables: Sequence[Table], notes: Sequence[str]) -> bytes
     return file.getvalue()
 
 
-def _filled(cell: Any, content: Figure | str) -> Any:
-    if isinstance(content, Figure):
+def _filled(cell: Any, content: FormattedNumber | str) -> Any:
+    if isinstance(content, FormattedNumber):
         if math.isfinite(content.value):
             cell.value, cell.number_format = float(content.value), content.format
             return cell

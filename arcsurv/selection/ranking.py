@@ -12,7 +12,7 @@ from arcsurv.diagnostics.cure import cured_shares
 from arcsurv.diagnostics.gaps import Gaps
 from arcsurv.diagnostics.goodness_of_fit import GoodnessOfFit, check_fit
 from arcsurv.diagnostics.groups import covariate_names
-from arcsurv.diagnostics.records import Candidate, Check, ModelOptions, Standing
+from arcsurv.diagnostics.records import Candidate, GoodnessOfFitCheck, ModelOptions, Standing
 from arcsurv.errors import ArcSurvError
 from arcsurv.families import family_named
 from arcsurv.fitting.fit import Fit
@@ -44,7 +44,7 @@ class Ranking:
         self.own = _simplest(candidates.own, candidates.analysis.fit)
         self.tried: dict[ModelOptions, Candidate] = {}
         self._fits: dict[ModelOptions, Analysis] = {}
-        self._checks: dict[ModelOptions, Check] = {}
+        self._checks: dict[ModelOptions, GoodnessOfFitCheck] = {}
         robust = self.regular(candidates.completed(ModelOptions("loglogistic")))
         self.criterion = Criterion.of(
             self.rows_of(robust) if robust else subjects, robust.fit if robust else None
@@ -186,7 +186,7 @@ class Ranking:
             + self.covariate_penalty * chosen
         )
 
-    def check(self, options: ModelOptions) -> Check:
+    def check(self, options: ModelOptions) -> GoodnessOfFitCheck:
         """Return the worst of a model's tests of goodness of fit: overall and by each covariate."""
         if options not in self._checks:
             fitted = self.fitted(options)
@@ -200,7 +200,7 @@ def score(candidate: Candidate) -> float:
     return np.inf if candidate.criterion is None else candidate.criterion
 
 
-def _worst(overall: GoodnessOfFit, *by_covariate: GoodnessOfFit) -> Check:
+def _worst(overall: GoodnessOfFit, *by_covariate: GoodnessOfFit) -> GoodnessOfFitCheck:
     """Return the test with the least p-value, among those that fail if any do."""
     tests = [(each.pvalue, each) for each in (overall, *by_covariate) if each.df]
     if overall.pvalue < thresholds.STRICT:
@@ -212,11 +212,11 @@ def _worst(overall: GoodnessOfFit, *by_covariate: GoodnessOfFit) -> Check:
     tests.sort(key=lambda pair: pair[0])
     # A gap takes time to find, so only those of the first test and of rejections are found.
     checks = [
-        Check(float(min(p * len(tests), 1)), each.gap, each.by)
+        GoodnessOfFitCheck(float(min(p * len(tests), 1)), each.gap, each.by)
         for place, (p, each) in enumerate(tests)
         if not place or p * len(tests) < thresholds.STRICT
     ]
-    return min(checks, key=lambda each: bool(each.passed), default=Check(None))
+    return min(checks, key=lambda each: bool(each.passed), default=GoodnessOfFitCheck(None))
 
 
 def _simplest(options: ModelOptions, fit: Fit) -> ModelOptions:

@@ -12,10 +12,10 @@ from statsmodels.duration.survfunc import SurvfuncRight
 
 from arcsurv import ArcSurvReg, datasets, load
 from arcsurv.diagnostics import thresholds
-from arcsurv.diagnostics.records import Check
+from arcsurv.diagnostics.records import GoodnessOfFitCheck
 from arcsurv.diagnostics.score_tests import ScoreTests
 from arcsurv.errors import ON_COMMAND_LINE
-from arcsurv.report.diagnosis import best_call
+from arcsurv.report.text.best_call import best_call
 from arcsurv.report.text.headline import MOST_WORDS
 from arcsurv.report.text.numbers import percent
 from arcsurv.report.text.verdict import opening
@@ -205,12 +205,14 @@ def test_adequate_needs_a_pass():
     results = fit(datasets.simulate(300, seed=2))
     assert results.diagnose().fits_data is True
     assert first_paragraph(results).startswith("The standard Weibull model is adequate.")
-    assert [Check(p, gap).passed for p, gap in [(0.001, 0.2), (0.001, 0.01), (0.3, 0.2)]] == [
+    assert [
+        GoodnessOfFitCheck(p, gap).passed for p, gap in [(0.001, 0.2), (0.001, 0.01), (0.3, 0.2)]
+    ] == [
         0,
         1,
         1,
     ]
-    assert Check(None).passed is None
+    assert GoodnessOfFitCheck(None).passed is None
 
 
 def test_candidates_keep_a_covariate_that_only_the_cure_formula_has():

@@ -18,7 +18,7 @@ UserLabels = Mapping[str, str] | None
 _LONGEST, _LINE = 40, 44
 
 
-class Level(NamedTuple):
+class LevelStyle(NamedTuple):
     """How a group or a curve is shown."""
 
     #: "arm: Placebo", and "Placebo".
@@ -29,18 +29,18 @@ class Level(NamedTuple):
 
 def of_column(
     analysis: Analysis, column: str | None, levels: Sequence[str], labels: UserLabels = None
-) -> list[Level]:
+) -> list[LevelStyle]:
     """Return how to show some levels of a column."""
     words = Labels({} if labels is None else labels)
     names = [named(words, column, each) for each in levels]
     require_known(analysis, words)
     paired = zip(names, colours(analysis, column, levels), strict=True)
-    return [Level(*each, colour) for each, colour in paired]
+    return [LevelStyle(*each, colour) for each, colour in paired]
 
 
 def of_settings(
     analysis: Analysis, values: Mapping[str, list[Any]], labels: UserLabels
-) -> list[Level]:
+) -> list[LevelStyle]:
     """Return how to show each combination of some columns' values."""
     if (count := len(settings := list(product(*values.values())))) > len(canvas.COLOURS):
         raise ArcSurvError(
@@ -55,7 +55,7 @@ def of_settings(
     found: Sequence[str] = canvas.COLOURS
     if len(varied) == 1:
         found = colours(analysis, varied[0], [written(each) for each in values[varied[0]]])
-    return [Level(name, name, colour) for name, colour in zip(names, found, strict=False)]
+    return [LevelStyle(name, name, colour) for name, colour in zip(names, found, strict=False)]
 
 
 def named(words: Labels, column: str | None, level: str) -> tuple[str, str]:

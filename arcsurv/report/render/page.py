@@ -14,13 +14,14 @@ from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.parameters import parameter_table
 from arcsurv.io.atomic import write_atomically
 from arcsurv.report import summary
-from arcsurv.report.diagnosis import OPTIMISM, call_sentences, contrast_grid
+from arcsurv.report.diagnosis import contrast_grid
 from arcsurv.report.markup import Code, Grid, printable
 from arcsurv.report.render.figures import disputed_term, images, opening_checks
 from arcsurv.report.tables import comparison_grid, parameter_grids
 from arcsurv.report.text import narrative, notes
 from arcsurv.report.text.against_standard import tail_and_slopes
 from arcsurv.report.text.associations import associations
+from arcsurv.report.text.best_call import OPTIMISM, call_sentences
 from arcsurv.report.text.labels import readable
 from arcsurv.report.text.methods import methods, references
 from arcsurv.report.text.numbers import fixed, p_value, significant

@@ -9,6 +9,7 @@ from arcsurv.inference.analysis import Analysis
 from arcsurv.report import diagnosis as said
 from arcsurv.report.markup import Grid
 from arcsurv.report.text.against_standard import beside_standard, tail_and_slopes
+from arcsurv.report.text.best_call import best_call, kept_options
 from arcsurv.report.text.headline import opening_sentences
 from arcsurv.report.text.methods import in_prose
 from arcsurv.report.text.numbers import p_value
@@ -41,7 +42,7 @@ def opening(analysis: Analysis) -> list[Grid | str]:
     table, note = _table(analysis, found)
     blocks = [" ".join(opening_sentences(analysis)), table or "", note]
     if (diagnosis := found.diagnosis) and _recommends_best(found, diagnosis):
-        blocks += [said.best_call(analysis, diagnosis), said.kept_options(analysis)]
+        blocks += [best_call(analysis, diagnosis), kept_options(analysis)]
     if any(blocks[1:]):
         blocks.append(f"This fit ({analysis.own_name}):")
     return blocks
