@@ -45,7 +45,7 @@ class ArcSurvReg(metaclass=habits.ModelType):
         Such as ``"time + event ~ age + treat"``. The left side may also be ``time``,
         ``Interval(lower, upper)`` or one of R's ``Surv`` forms.
     family
-        Robust: ``aweibull``, ``aexp``, ``agamma``, ``aexp2``. Their parents: ``weibull``,
+        Robust: ``aweibull``, ``aexp``, ``agamma``, ``aexp2``. Standard: ``weibull``,
         ``exponential``, ``gamma``. Others: ``burr``, ``lomax``, ``f``, ``lognormal``,
         ``loglogistic``, ``gengamma``, ``gompertz``, ``spline``.
     nu, shape

@@ -129,7 +129,7 @@ class ArcSurvResults:
 
     @property
     def nu(self) -> float | None:
-        """ν, or None if the family has none. Smaller means a heavier tail; inf is the parent."""
+        """ν, if the family has one. Smaller means a heavier tail; inf is the standard model."""
         return self._fit.nu if self._fit.family.parent else None
 
     @property
@@ -254,7 +254,7 @@ class ArcSurvResults:
         return summary(self._analysis, alpha)
 
     def compare(self, families: Any = None) -> Comparison:
-        """Return the fit beside others: by default its parent, the Lomax and the exponential.
+        """Return the fit beside others: by default the standard, Lomax and exponential models.
 
         ``families`` is "all", for the standard set of extrapolation, or a list of names such as
         "gompertz" and "spline 2" and of results fitted to the same rows. A dict gives them labels.
@@ -262,7 +262,7 @@ class ArcSurvResults:
         return Comparison(self._analysis, families)
 
     def tail_test(self) -> HypothesisTest:
-        """Test whether the tail is heavier than the parent family's."""
+        """Test whether the tail is heavier than the standard model's."""
         return hypotheses.tail_test(self._analysis)
 
     def lr_test(self, smaller: "ArcSurvResults") -> HypothesisTest:
@@ -510,7 +510,7 @@ class ArcSurvResults:
         """List the subjects that no plausible model explains, most extreme first.
 
         ``alpha`` bounds the chance of listing anyone in sound data. ``against="parent"`` lists
-        every row that the parent family cannot explain, whatever another model makes of it.
+        every row that the standard model cannot explain, whatever another model makes of it.
         """
         return outliers(self._analysis, alpha, top, against)
 

@@ -97,13 +97,13 @@ model_flags = together(
         default="aweibull",
         show_default=True,
         metavar="NAME",
-        help="Robust: aweibull, aexp, agamma, aexp2. Their parents: weibull, exponential, gamma. "
+        help="Robust: aweibull, aexp, agamma, aexp2. Standard: weibull, exponential, gamma. "
         "Others: burr, lomax, f, lognormal, loglogistic, gengamma, gompertz, spline.",
     ),
     click.option(
         "--nu",
         type=Number("a number above 0, or inf", lambda x: x > 0),
-        help="Fix the tail parameter. Smaller is heavier; inf is the parent family.",
+        help="Fix the tail parameter. Smaller is heavier; inf is the standard model.",
     ),
     click.option("--shape", type=FINITE, help="Fix the shape."),
     click.option("--shape-formula", metavar="TERMS", help='Regress the shape, as in "~ treat".'),

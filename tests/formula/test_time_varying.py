@@ -4,6 +4,7 @@ import pytest
 
 from arcsurv import ArcSurvError, ArcSurvReg, ArcSurvWarning, datasets
 from arcsurv.report.text.associations import associations
+from tests.trials import text_of
 
 VETERAN = datasets.load("veteran")
 
@@ -48,3 +49,10 @@ def test_the_report_words_a_changing_effect_as_differences_in_survival():
         time = float(each.result.split("time ")[1].split()[0])
         gain = fit.marginal({"karno": [low, high]}, time, contrast="difference")["estimate"].item()
         assert f"is {100 * gain:.1f} points higher" in each.result
+
+
+@pytest.mark.parametrize(("right", "has_ratios"), [("karno", False), ("karno + trt", True)])
+def test_the_summary_speaks_of_intervals_for_ratios_only_if_it_shows_some(right, has_ratios):
+    text = text_of(fitted(right, "~ karno").summary())
+    assert ("hazard ratio 95% interval" in text) is has_ratios
+    assert ("intervals are for the ratios" in text) is has_ratios

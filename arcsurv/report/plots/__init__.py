@@ -99,7 +99,7 @@ class Plots:
         alpha: float | None = 0.05,
         ax: Axes | None = None,
     ) -> Axes:
-        """Draw the share failed against log time, on paper that makes the parent family straight.
+        """Draw the share failed against log time, on paper that makes the standard model straight.
 
         Parameters
         ----------

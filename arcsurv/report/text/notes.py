@@ -10,6 +10,7 @@ from arcsurv.fitting.basis import intercepts
 from arcsurv.fitting.fit import Fit
 from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.convergence import explain
+from arcsurv.inference.parameters import changes_with_time
 from arcsurv.inference.wald import coefficient_table, normal_quantile
 from arcsurv.report.text import hazard_scale
 from arcsurv.report.text.effects import is_joint
@@ -63,7 +64,8 @@ def _ratios(analysis: Analysis) -> list[str]:
         sentences.append(f"Time ratios describe those who are not cured{later}.")
     if has_slopes(fit, "cure"):
         sentences.append("An odds ratio above 1 means a greater chance of cure.")
-    if sentences and fit.is_regular and fit.family.main.ratio:
+    is_steady = ~(intercepts(fit.model.bases["scale"]) | changes_with_time(analysis))
+    if fit.is_regular and fit.family.main.ratio and (is_steady.any() or has_slopes(fit, "cure")):
         sentences.append("The slopes' intervals are for the ratios.")
     if any(
         term.factors and is_joint(design_spec, parameter, term)
