@@ -27,7 +27,7 @@ from arcsurv.report.text.ranking import ranking_frame, ranking_grid, ranking_not
 from arcsurv.selection.diagnosis import diagnosis
 
 _MOST_NAMED = 3
-MEANING_OF_CURE = "Cure means here that survival levels off; the data end with the follow-up."
+MEANING_OF_CURE = "Cure means here that survival levels off; nothing is known beyond the follow-up."
 NET = "The models' survival is net: it leaves out the background mortality."
 
 
@@ -349,7 +349,8 @@ def _in_full(value: Estimate) -> str:
 def signed(difference: float, value: Estimate) -> str:
     """Return a difference in percentage points, to the digits that its error allows."""
     decimals = 1 if value.se > 0.002 else decimals_for(100 * value.se) or 6
-    return f"{100 * difference:+z.{decimals}f}"
+    # A limit that rounds to 0 keeps its sign, which says on which side of 0 the interval lies.
+    return f"{100 * difference or 0:+.{decimals}f}"
 
 
 def _number(value: Any) -> str:

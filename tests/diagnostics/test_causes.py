@@ -12,9 +12,10 @@ from statsmodels.duration.survfunc import SurvfuncRight
 
 from arcsurv import ArcSurvReg, datasets, load
 from arcsurv.diagnostics import thresholds
-from arcsurv.diagnostics.records import GoodnessOfFitCheck
+from arcsurv.diagnostics.records import Estimate, GoodnessOfFitCheck
 from arcsurv.diagnostics.score_tests import ScoreTests
 from arcsurv.errors import ON_COMMAND_LINE
+from arcsurv.report.diagnosis import signed
 from arcsurv.report.text.best_call import best_call
 from arcsurv.report.text.headline import MOST_WORDS
 from arcsurv.report.text.numbers import percent
@@ -205,14 +206,33 @@ def test_adequate_needs_a_pass():
     results = fit(datasets.simulate(300, seed=2))
     assert results.diagnose().fits_data is True
     assert first_paragraph(results).startswith("The standard Weibull model is adequate.")
-    assert [
-        GoodnessOfFitCheck(p, gap).passed for p, gap in [(0.001, 0.2), (0.001, 0.01), (0.3, 0.2)]
-    ] == [
-        0,
-        1,
-        1,
-    ]
+    cases = (0.001, 0.2), (0.001, 0.01), (0.3, 0.2)
+    assert [GoodnessOfFitCheck(*each).passed for each in cases] == [False, True, True]
     assert GoodnessOfFitCheck(None).passed is None
+
+
+def test_a_misfit_that_only_large_data_can_detect_is_given_by_its_size():
+    results = fit(datasets.load("support"), "time + event ~ sex + age + dzclass")
+    check = record(results).check
+    assert check.pvalue < 0.01
+    assert f"is within {100 * check.gap:.1f} points of the observed" in first_paragraph(results)
+
+
+def test_a_sign_that_only_one_model_is_sure_of_is_not_called_a_reversal():
+    results = fit(datasets.load("unempdur"), "time + event ~ ui + age + logwage")
+    [age] = [each for each in record(results).early_contrasts if each.column == "age"]
+    assert age.best.estimate * age.own.estimate < 0
+    assert age.own.p < 0.05 < age.best.p
+    assert "and the best model, but is clear in only one." in first_paragraph(results)
+
+
+def test_a_limit_that_rounds_to_zero_keeps_its_sign():
+    value = Estimate(-0.022, 0.011, -0.044, -0.0004, 0.046)
+    assert [signed(each, value) for each in (value.upper, -value.upper, -0.0)] == [
+        "-0.0",
+        "+0.0",
+        "+0.0",
+    ]
 
 
 def test_candidates_keep_a_covariate_that_only_the_cure_formula_has():

@@ -153,10 +153,11 @@ def _changed_signs(analysis: Analysis, found: Findings) -> list[str]:
         if pairs:
             is_clear = min(p for _, p in pairs) < thresholds.SIGNIFICANT
             said.setdefault((_few(name for name, _ in pairs), is_clear), []).append(place)
+    unclear = "The estimate for {} changes sign {}, but is clear in only one."
     return [
-        f"The effect of {names} changes sign {', and '.join(where)}."
-        if is_clear
-        else f"The estimate for {names} changes sign {', and '.join(where)}, but only one is clear."
+        ("The effect of {} changes sign {}." if is_clear else unclear).format(
+            names, ", and ".join(where)
+        )
         for (names, is_clear), where in said.items()
     ]
 
@@ -214,7 +215,7 @@ def _said_already(found: Findings, diagnosis: Diagnosis) -> set[str]:
 
 def _how_well(diagnosis: Diagnosis) -> str:
     if (check := diagnosis.check) and (check.pvalue or 0) < thresholds.STRICT:
-        return f"misses the observed survival by {100 * (check.gap or 0):.1f} points"
+        return f"is within {100 * (check.gap or 0):.1f} points of the observed survival"
     return "matches the events observed"
 
 

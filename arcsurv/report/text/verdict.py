@@ -131,8 +131,9 @@ def _table(analysis: Analysis, found: Findings) -> tuple[Grid | None, str]:
         )
     if not diagnosis.rounding:
         notes.append(
-            f"{'AIC' if is_aic else 'The criterion'} is counted from the best model's, and over "
-            f"{thresholds.CLOSE:g} is clearly worse."
+            f"{'AIC' if is_aic else 'The criterion'} has a penalty for each departure from the "
+            f"standard model. It is counted from the best model's, and over {thresholds.CLOSE:g} "
+            "is clearly worse."
         )
     header, *rows = map(list, zip(*columns, strict=True))
     return (Grid(header, rows), " ".join(notes)) if header[1:] else (None, "")
