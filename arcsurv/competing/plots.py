@@ -85,9 +85,11 @@ class IncidencePlots:
                 rows = cohort.sample.table.labels
                 colour = cohort.colour if several else own_colour
                 curve = aalen_johansen(cohort.times, of_cause[rows], cohort.window.since)
-                ax.plot(
-                    *_thinned(curve, clock.end), color=darker(colour), gid="observed", **OBSERVED
-                )
+                # Where colour tells the groups apart, the steps take their cause's dashes.
+                steps: canvas.Style = OBSERVED | {
+                    "linestyle": style["linestyle"] if several else "-"
+                }
+                ax.plot(*_thinned(curve, clock.end), color=darker(colour), gid="observed", **steps)
                 grid, fitted, *limits = _fitted(joint, name, cohort, clock.grid(cohort), alpha)
                 ax.plot(grid, fitted, color=colour, gid="fitted", **style)
                 if several:

@@ -134,6 +134,15 @@ def test_the_plot_draws_each_group_s_mean_incidence_over_its_steps(fit, data):
     assert [len(each) for each in drawn(fit, False, cause=1, alpha=None)] == [1, 1]
 
 
+def test_within_a_group_the_steps_have_their_cause_s_dashes(fit):
+    ax = fit.plot.incidence("arm", ax=Figure().add_subplot())
+    styles = {
+        kind: [each.get_linestyle() for each in ax.lines if each.get_gid() == kind]
+        for kind in ("observed", "fitted")
+    }
+    assert styles["observed"] == styles["fitted"] == ["-", "-", "--", "--"]
+
+
 def test_with_delayed_entry_the_plot_starts_where_enough_are_at_risk(simulated):
     data = simulated(3000)
     data["entry"] = np.random.default_rng(0).uniform(0.5, 2, len(data))
