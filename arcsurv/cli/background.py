@@ -30,8 +30,11 @@ background_flags = together(
 net_flag = click.option("--net", is_flag=True, help="Leave out the background mortality.")
 
 
-def background_of(flags: dict[str, Any]) -> tuple[Any, list[str], list[str]]:
-    """Take those flags. Return the background, the data's columns for it, and its file."""
+def background_of(flags: dict[str, Any], named: list[str]) -> tuple[Any, list[str], list[str]]:
+    """Take those flags. Return the background, the data's columns for it, and its file.
+
+    ``named`` holds the columns that the model names, whose spelling the table's then take.
+    """
     given, unit, pairs = map(flags.pop, ("background", "time_unit", "life_table_column"))
     is_file = given and (os.path.isfile(given) or Path(given).suffix.lower() in _ENDINGS)
     if not is_file:
@@ -49,9 +52,16 @@ def background_of(flags: dict[str, Any]) -> tuple[Any, list[str], list[str]]:
         raise click.UsageError("--life-table-column takes ITS=OURS, as in year=diagnosed.")
     from arcsurv import LifeTable, read_table
     from arcsurv.data.background import columns_of
+    from arcsurv.io.tables.words import fold
 
     columns = {its.strip(): ours.strip() for its, _, ours in (p.partition("=") for p in pairs)}
     table = LifeTable(read_table(given), time_unit=unit, columns=columns)
+    # Names match the file's whatever their case, so sex and Sex would be one column read twice.
+    spelt = {fold(name): name for name in named}
+    table._columns = {
+        own: name if name in named else spelt.get(fold(name), name)
+        for own, name in table._columns.items()
+    }
     return table, columns_of(table), [given]
 
 

@@ -89,6 +89,8 @@ class CompetingExtras(Extras):
         super().check(format, has_report)
         if self.without and not (self.quantiles or self.times):
             raise click.UsageError("--without is for --quantiles and --times.")
+        if self.net:
+            raise click.UsageError("Competing risks have no background, so leave out --net.")
         if self.cause is None and (own := list(self._of_one_cause.paths)):
             raise click.UsageError(f"{own[0]} describes one cause, so name it with --cause.")
 

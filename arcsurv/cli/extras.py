@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from arcsurv.cli.background import net_flag
 from arcsurv.cli.console import warnings_so_far
 from arcsurv.cli.covariates import at_flag, combinations
 from arcsurv.cli.options import SHARE, TIME, alpha_flag, choice, listing, together
@@ -41,11 +42,16 @@ def _labels(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) 
 extra_flags = together(
     alpha_flag,
     choice("--intervals", tuple(_METHODS), "Add a table of such intervals for the coefficients."),
-    click.option("--hazard-ratios", is_flag=True, help="Add hazard ratios, if they are constant."),
+    click.option(
+        "--hazard-ratios", is_flag=True, help="Add hazard ratios: constant, or at --times."
+    ),
     click.option("--concordance", is_flag=True, help="Add Harrell's C."),
     listing("--quantiles", SHARE, "Add the times by which these shares fail: 0.1 is B10."),
-    listing("--times", TIME, "Add the chances of surviving beyond these times."),
+    listing(
+        "--times", TIME, "Add survival to these times. Hazard ratios that change use them too."
+    ),
     at_flag("The covariates for those two, and for a line on a probability plot. Repeatable."),
+    net_flag,
     click.option("--outliers", is_flag=True, help="Add the list of outlying rows."),
     click.option(
         "--table",
@@ -82,6 +88,7 @@ class Extras:
     quantiles: list[float]
     times: list[float]
     at: tuple[str, ...]
+    net: bool
     outliers: bool
     table: tuple[str, ...]
     label: dict[str, str]
@@ -91,7 +98,19 @@ class Extras:
     @property
     def asked(self) -> list[str]:
         """The tables that are asked for."""
-        return [name for name in _TABLES if getattr(self, name)]
+        names = (name for name in _TABLES if getattr(self, name))
+        return [name for name in names if name != "times" or not self._times_are_for_ratios]
+
+    @property
+    def _times_are_for_ratios(self) -> bool:
+        """Survival needs --at wherever there are ratios."""
+        return bool((self.table or self.hazard_ratios) and not self.at)
+
+    def _ratio_times(self, results: "ArcSurvResults") -> list[float] | None:
+        from arcsurv.report.ratios import has_changing_ratios
+
+        is_meant = self._times_are_for_ratios or has_changing_ratios(results._analysis)
+        return self.times if self.times and is_meant else None
 
     @property
     def paths(self) -> dict[str, str]:
@@ -112,6 +131,8 @@ class Extras:
             raise click.UsageError(f"CSV holds one table, so choose between {flags}, or use JSON.")
         if self.at and not (self.quantiles or self.times or "probability" in kinds):
             raise click.UsageError("--at is for --quantiles, --times or --plot probability.")
+        if self.net and {"quantiles", "times"}.isdisjoint(self.asked):
+            raise click.UsageError("--net is for the predictions of --quantiles and --times.")
         if self.by is not None and not has_report and set(kinds).isdisjoint(_BY_GROUP):
             raise click.UsageError(f"--by is for --report, or --plot {' or '.join(_BY_GROUP)}.")
 
@@ -151,10 +172,8 @@ class Extras:
     def write_plots(self, results: "ArcSurvResults", by: Any) -> None:
         """Write each table and plot, with the flags that apply to it."""
         if self.table:
-            from arcsurv.report.ratios import has_changing_ratios
-
             method: Any = self.intervals or "wald"
-            times = self.times if self.times and has_changing_ratios(results._analysis) else None
+            times = self._ratio_times(results)
             table = results.ratio_table(self.label, times=times, alpha=self.alpha, method=method)
             for path in self.table:
                 table.save(path)
@@ -208,12 +227,19 @@ class Extras:
         from arcsurv.loading import described
         from arcsurv.report.text.numbers import level
 
-        design_spec = described(results).design_spec
         if name in ("quantiles", "times"):
             quantity = "quantile" if name == "quantiles" else "survival"
-            new = combinations(design_spec, self.at)
+            new = combinations(described(results).for_predictions(self.net).design_spec, self.at)
+            options: dict[str, Any] = {"net": True} if self.net else {}
             return predictions(
-                results, quantity, new, getattr(self, name), None, self.alpha, is_typed=True
+                results,
+                quantity,
+                new,
+                getattr(self, name),
+                None,
+                self.alpha,
+                is_typed=True,
+                **options,
             )
         if name == "outliers":
             table = results.outliers().rename_axis("row")
@@ -225,6 +251,8 @@ class Extras:
         if name == "hazard_ratios":
             kind = "Hazard" if described(results).spec.background is None else "Excess hazard"
             title = f"{kind} ratios, with {level(self.alpha)} intervals"
+            if times := self._ratio_times(results):
+                return title, results.hazard_ratios(self.alpha, times=times)
             table = results.hazard_ratios(self.alpha)
         else:
             title = (

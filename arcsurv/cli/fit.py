@@ -187,8 +187,10 @@ def fitted(
     model = competing_model(formula, given, flags) or ArcSurvReg(formula, **given)
     options = {keyword: flags.pop(keyword) for keyword in FIT_KEYWORDS}
     columns = [*(options[each] for each in PER_ROW), extra_column]
-    options["background"], matched, life_table = background_of(flags)
     reserved = [each for each in columns if each is not None]
+    options["background"], matched, life_table = background_of(
+        flags, Request(model, reserved).named
+    )
     request = Request(model, reserved if life_table else reserved + matched, matched)
     inputs = files_of(file)
     check_outputs(outputs, [*inputs, *life_table])

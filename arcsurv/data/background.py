@@ -85,7 +85,9 @@ def matching_rows(table: LifeTable, source: Source) -> Table:
     """Return those columns, or say what to do about one that the data lack."""
     for own, name in table._columns.items():
         if name not in source.names:
-            renamed = advice(f"columns={{{own!r}: 'its name'}}", f"--life-table-column {own}=NAME")
+            alike = (each for each in source.names if str(each).casefold() == name.casefold())
+            theirs = next(alike, "its name")
+            renamed = advice(f"columns={{{own!r}: {theirs!r}}}", f"--life-table-column {own}=NAME")
             raise ArcSurvError(
                 f"The life table is matched on {name!r}, which the data lack. If they call it "
                 f"something else, give {renamed}; or else drop {own!r} from the table."

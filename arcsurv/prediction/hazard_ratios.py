@@ -35,7 +35,8 @@ def hazard_ratios(analysis: Analysis, alpha: float, times: Any = None) -> pd.Dat
             + advice(
                 'hazard_ratios(times=[...]), or marginal(column, times, quantity="hazard", '
                 'contrast="ratio") for its average over the subjects.',
-                "--save and then arcsurv effect with --quantity hazard --contrast ratio.",
+                "--hazard-ratios with --times, or --save and then arcsurv effect with --quantity "
+                "hazard --contrast ratio for its average over the subjects.",
             )
         )
     model, slopes = fit.interior, fit.coefficients()
@@ -137,8 +138,11 @@ def _at_times(analysis: Analysis, alpha: float, times: Any) -> pd.DataFrame:
     if is_tied.any():
         warn(
             f"The hazard ratios of {listed(np.array(names)[is_tied])} are NaN: those covariates "
-            'enter the model in other forms too. Use marginal(column, times, quantity="hazard", '
-            'contrast="ratio").'
+            "enter the model in other forms too. Use "
+            + advice(
+                'marginal(column, times, quantity="hazard", contrast="ratio").',
+                "arcsurv effect with --quantity hazard --contrast ratio.",
+            )
         )
     warn_of_negative_hazard(negative_from(fit, covariates), grid.max())
     table = _ratios(fit, logs.ravel(), gradient.reshape(len(gradient), -1).T, alpha)

@@ -108,13 +108,13 @@ def ratio_table(
 def _notes(analysis: Analysis, sections: list[Section], method: str) -> Iterator[str]:
     """Yield a footnote for each way in which the figures alone would mislead."""
     fit, design_spec = analysis.fit, analysis.design_spec
-    main, ratio = design_spec.scale, fit.model.parameters["scale"].ratio
+    main = design_spec.scale
     has_main, has_cure = not sections[0].measure.endswith("cure"), "cure" in sections[-1].measure
     rows = [row for each in sections for row in each.rows]
     remarks = {row.remark for row in rows}
-    if has_main and ratio is None:
+    if sections[0].measure == "Coefficient":
         yield "Coefficients shift the normal score of the risk: positive means shorter survival."
-    if has_main and ratio == "odds_ratio":
+    if sections[0].measure == "Odds ratio":
         yield "Odds ratios for having had the event: above 1 means shorter survival."
     if has_main and fit.interior.reduced.is_defective:
         yield f"{sections[0].measure}s describe those who are not cured."

@@ -73,10 +73,10 @@ class Labels:
 
 
 def has_changing_ratios(analysis: Analysis) -> bool:
-    """Return whether the table is of hazard ratios, and some of them change with time."""
+    """Return whether it is a spline or Gompertz with no cure, in which some effect changes."""
     fit, design_spec = analysis.fit, analysis.design_spec
-    is_hazards = fit.family.main.ratio == "hazard_ratio" and not fit.interior.reduced.is_defective
-    return is_hazards and any(map(design_spec.changes_shape, design_spec.scale.terms))
+    is_suited = not (fit.family.has_time_scale or fit.interior.reduced.is_defective)
+    return is_suited and any(map(design_spec.changes_shape, design_spec.scale.terms))
 
 
 def sections(
@@ -86,13 +86,15 @@ def sections(
     analysis.require_standard_errors("A table of ratios")
     if times is not None and not has_changing_ratios(analysis):
         raise ArcSurvError(
-            "times= is for a spline or Gompertz whose hazard ratios change with time, with no "
-            "cure. Leave it out, or use hazard_ratios(times=)."
+            f"In a table of ratios, {option('times')} is for a spline or Gompertz with an effect "
+            "that changes with time, and no cure. Leave it out, or use "
+            + advice("hazard_ratios(times=).", "--hazard-ratios.")
         )
     at_times = None if times is None else hazard_ratios(analysis, alpha, np.atleast_1d(times))
     fit, words, found = analysis.fit, Labels(labels), []
     for name in (each for each in ("scale", "cure") if each in fit.interior.bases):
         table, ratio = coefficient_table(fit, alpha, name), fit.model.parameters[name].ratio
+        ratio = ratio if times is None else "hazard_ratio"
         table = table.assign(**limits) if name == "scale" else table
         table = table[~intercepts(fit.model.bases[name])]
         rows = [
@@ -149,13 +151,15 @@ def _rows(
         levels = {None: level(places[0], reference), **levels}
     is_curve = len(names) > 1 and any(factor_name(design.factors[p].expression)[1] for p in places)
     is_main = parameter == "scale" and not fit.family.has_time_scale
-    varies = is_main and analysis.design_spec.changes_shape(term)
+    # On the other links, no hazard ratio is constant.
+    all_vary = at_times is not None and fit.family.main.ratio != "hazard_ratio"
+    varies = is_main and (all_vary or analysis.design_spec.changes_shape(term))
     if varies and (at_times is None or is_curve or not all(n in at_times.index for n in names)):
         yield Row(title, remark=VARYING)
     elif is_curve:
         yield Row(title, p=_joint_p(analysis, parameter, term, table), remark=CURVED)
     else:
-        on_scale = np.exp if fit.model.parameters[parameter].ratio else np.positive
+        on_scale = np.exp if varies or fit.model.parameters[parameter].ratio else np.positive
         for name, text in levels.items():
             if name is None:
                 yield Row(title, text, on_scale(0.0), remark=REFERENCE)

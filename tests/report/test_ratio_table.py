@@ -221,3 +221,15 @@ def test_a_changing_ratio_is_given_at_the_times_asked_for():
 def test_times_are_refused_where_no_hazard_ratio_changes():
     with pytest.raises(ArcSurvError, match="times= is for a spline or Gompertz"):
         fitted().ratio_table(times=[10])
+
+
+@pytest.mark.parametrize("link", ["odds", "normal"])
+def test_on_the_other_links_times_give_every_row_as_a_hazard_ratio(link):
+    options = {"knots": 1, "link": link, "time_varying": "~ karno", "time_varying_knots": 0}
+    fit = fitted("karno + C(trt)", "spline", **options)
+    table = fit.ratio_table(times=[30, 90])
+    figures = table.to_frame().select_dtypes("number").dropna().to_numpy()
+    assert_allclose(figures[:, 0], fit.hazard_ratios(times=[30, 90])["estimate"])
+    assert "Hazard ratio" in str(table)
+    assert "1.00 Reference" in " ".join(str(table).split())
+    assert "shorter survival" not in str(table)
