@@ -1,6 +1,7 @@
 """The package's errors and warnings, and the phrases that their messages share."""
 
 import difflib
+import re
 import shlex
 import sys
 import warnings
@@ -101,7 +102,13 @@ def option(keyword: str, value: object = None) -> str:
         return f"{keyword}={'' if value is None else repr(value)}"
     if value is None or value is True:
         return flag_for(keyword)
-    return f"{flag_for(keyword)} {shlex.quote(str(value))}"
+    quote = in_shell if "'" in str(value) else shlex.quote
+    return f"{flag_for(keyword)} {quote(str(value))}"
+
+
+def in_shell(text: str) -> str:
+    """Return text in double quotes, unless a shell would read something within them."""
+    return shlex.quote(text) if re.search(r'["\\`$]|!(?!=)', text) else f'"{text}"'
 
 
 def advice(python: str, command: str) -> str:

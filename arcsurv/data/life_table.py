@@ -65,6 +65,10 @@ class LifeTable:
     def __reduce__(self) -> tuple[Any, ...]:
         return from_state, (self._state(),)
 
+    @property
+    def _is_renamed(self) -> bool:
+        return any(own.casefold() != name.casefold() for own, name in self._columns.items())
+
     def _state(self) -> dict[str, Any]:
         return {
             "time_unit": self.time_unit,

@@ -1,5 +1,6 @@
 """What a diagnosis finds, as plain data that a saved model keeps."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
@@ -84,6 +85,8 @@ class Candidate:
     cure_fraction: float | None = None
     #: Its main formula, if that is not the user's.
     formula: str | None = None
+    #: Its ``time_varying``, as it must be written beside that formula.
+    time_varying: str | None = None
 
 
 @dataclass(frozen=True)
@@ -139,6 +142,8 @@ class Observed:
     group: str
     time: float
     survival: float
+    #: With a background, whether it is "net" survival, by Pohar Perme's estimate, or "all-cause".
+    kind: str | None = None
 
 
 @dataclass(frozen=True)
@@ -271,9 +276,12 @@ class Diagnosis:
         # Either kind of varying effect stands in for the other, and may entail another baseline.
         alike = {TIME_VARYING, VARYING_SHAPE}
         kinds = {cause, *alike} if cause in (DISTRIBUTION, *alike) else {cause}
-        without = (
-            c for c in self.candidates if c.status == "ranked" and kinds.isdisjoint(c.causes)
-        )
+        return self.needs(kinds, lambda each: each.causes)
+
+    def needs(self, parts: set[str], parts_of: Callable[[Candidate], Iterable[str]]) -> bool:
+        """Return whether every ranked model with none of these is clearly worse than the best."""
+        ranked = (each for each in self.candidates if each.status == "ranked")
+        without = (each for each in ranked if parts.isdisjoint(parts_of(each)))
         return all((each.criterion or 0) > thresholds.CLOSE for each in without)
 
     @property

@@ -260,6 +260,13 @@ def _time_varying(
     # A column stands for its term however that is coded: arm for C(arm, Treatment('B')).
     known = {frozenset(map(_uncoded, term)): term for term in main}
     known |= {frozenset(term): term for term in main}
+    # I(age) asks for just that, beside another form such as a curve in age.
+    columns = set(columns_of(each for term in main for each in term))
+    known |= {
+        frozenset(term): term
+        for term in slopes
+        if len(term) == 1 and term[0].text.startswith("I(") and columns >= set(term[0].columns)
+    }
     if not (absent := [term for term in slopes if frozenset(term) not in known]):
         return (), *dict.fromkeys(known[frozenset(term)] for term in slopes)
     spelt = list(map(_spelt, absent))

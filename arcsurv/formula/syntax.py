@@ -3,12 +3,11 @@
 import ast
 import keyword
 import re
-import shlex
 from collections.abc import Callable, Mapping
 from copy import copy
 from typing import Any
 
-from arcsurv.errors import ArcSurvError, advice
+from arcsurv.errors import ArcSurvError, advice, in_shell
 
 LONGEST_FORMULA = 50_000
 _QUOTED = re.compile(r"""(`[^`]*`|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')""")
@@ -93,8 +92,7 @@ def as_operand(text: str) -> str:
 def pasteable(formula: str) -> str:
     """Return a formula in quotes that suit Python or, for the command's users, the shell."""
     in_python = repr(formula) if re.search(r'["\\]', formula) else f'"{formula}"'
-    in_shell = shlex.quote(formula) if re.search(r'["\\`$]|!(?!=)', formula) else f'"{formula}"'
-    return advice(in_python, in_shell)
+    return advice(in_python, in_shell(formula))
 
 
 def parse(text: str) -> ast.expr:

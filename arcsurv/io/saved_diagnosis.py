@@ -62,7 +62,12 @@ def decode_diagnosis(saved: dict[str, Any]) -> Diagnosis:
         ),
         None if saved.get("fits_data") is None else bool(saved["fits_data"]),
         tuple(
-            Observed(str(each["group"]), float(each["time"]), float(each["survival"]))
+            Observed(
+                str(each["group"]),
+                float(each["time"]),
+                float(each["survival"]),
+                _text(each.get("kind")),
+            )
             for each in saved.get("observed", ())
         ),
         _text(saved.get("rounding")),
@@ -104,6 +109,7 @@ def _candidate(saved: dict[str, Any]) -> Candidate:
         _number(saved["criterion"]),
         _number(saved["cure_fraction"]),
         _text(saved.get("formula")),
+        _text(saved.get("time_varying")),
     )
 
 

@@ -4,6 +4,8 @@ import numpy as np
 
 from arcsurv.arrays import FloatArray
 from arcsurv.data.background import Background
+from arcsurv.data.rounding import at_upper_bounds
+from arcsurv.data.sample import Sample
 from arcsurv.nonparametric.curves import Curve, Times, kaplan_meier
 from arcsurv.nonparametric.quantiles import evenly_by_weight
 
@@ -32,6 +34,17 @@ def pohar_perme(times: Times, background: Background, grid: FloatArray) -> Curve
             excess = (is_event[present] & (end[present] <= stop)) - (after - before)
             steps[place] = inverse @ excess / (inverse @ (until - since)) * (stop - start)
     return Curve(grid, np.exp(-np.cumsum(steps)))
+
+
+def net_curve(sample: Sample, since: float, end: float, points: int) -> Curve:
+    """Return Pohar Perme's curve on a grid that is finest early, or that keeps to rounded steps."""
+    assert sample.background is not None
+    grid = since + (end - since) * np.linspace(0, 1, points) ** 1.5
+    if sample.recorded is not None:
+        upper = at_upper_bounds(sample).upper
+        ends = np.unique(np.r_[since, upper.clip(since, end), end])
+        grid = ends if len(ends) <= points else ends[np.searchsorted(ends, grid.clip(max=end))]
+    return pohar_perme(Times.of(sample), sample.background, np.unique(grid))
 
 
 def of_excess_deaths(times: Times, excess: FloatArray, since: float) -> Curve:

@@ -7,6 +7,7 @@ from typing import Any
 from arcsurv.diagnostics import records, thresholds
 from arcsurv.diagnostics.records import (
     CONSTANT,
+    Candidate,
     Contrast,
     Diagnosis,
     Estimate,
@@ -83,9 +84,9 @@ def described(options: ModelOptions) -> str:
         by = "" if options.cure_formula == CONSTANT else " that depends on the covariates"
         parts.append(f"a cured fraction{by}")
     if options.shape_formula:
-        parts.append(f"a shape that varies with {_terms(options.shape_formula)}")
+        parts.append(f"a shape that varies with {joined(_terms(options.shape_formula))}")
     if options.time_varying:
-        parts.append(f"a time-varying effect of {_terms(options.time_varying)}")
+        parts.append(f"a time-varying effect of {joined(_terms(options.time_varying))}")
     if options.gross_errors:
         parts.append("gross errors")
     model = f"the {_title(options.family)}"
@@ -102,18 +103,33 @@ def _form(old: str, new: str) -> str:
     return f"{new[2:-1]} as a factor" if new.startswith("C(") else f"{old} on the log scale"
 
 
-def _terms(right_side: str | None) -> str:
+def _terms(right_side: str | None) -> list[str]:
     """Return a formula's terms, with a factor under its column's name."""
-    terms = syntax.split((right_side or "").lstrip("~ "), r"\+")[::2]
-    return joined(
-        [re.sub(r"^C\((`.*?`|[\w.]+)(,.*)?\)$", r"\1", t.strip()).strip("`") for t in terms]
-    )
+    terms = syntax.split(right_side.lstrip("~ "), r"\+")[::2] if right_side else []
+    return [re.sub(r"^[CI]\((`.*?`|[\w.]+)(,.*)?\)$", r"\1", t.strip()).strip("`") for t in terms]
+
+
+def _varying(each: Candidate) -> list[str]:
+    return _terms(each.options.time_varying) + _terms(each.options.shape_formula)
+
+
+def _reshaped(each: Candidate) -> list[str]:
+    return [old for old, _ in each.options.changes if old]
+
+
+def _supported(found: Diagnosis, terms_of: Callable[[Candidate], list[str]]) -> str:
+    """Return those of the best model's terms that no close model does without; or else any."""
+    terms = terms_of(found.without_outliers or found.candidates[0])
+    if found.without_outliers:
+        return joined(terms)
+    clear = [term for term in terms if found.needs({term}, terms_of)]
+    return joined(clear) or " or ".join(terms)
 
 
 def causes_in_words(found: Diagnosis, causes: Sequence[str]) -> str:
     """Return some of the causes as a phrase."""
     best = found.without_outliers or found.candidates[0]
-    options, reshaped = best.options, [old for old, _ in best.options.changes if old]
+    options, varying = best.options, _supported(found, _varying)
     words = {
         records.GROSS_ERRORS: "wrong records",
         records.CURE: f"a cured fraction (about {percent(best.cure_fraction or 0)})",
@@ -122,9 +138,9 @@ def causes_in_words(found: Diagnosis, causes: Sequence[str]) -> str:
         else "a heavy tail"
         if family_named(options.family).parent
         else f"another distribution (the {_title(options.family)})",
-        records.VARYING_SHAPE: f"a shape that varies with {_terms(options.shape_formula)}",
-        records.TIME_VARYING: f"an effect of {_terms(options.time_varying)} that changes with time",
-        records.COVARIATE_FORM: f"a non-linear effect of {joined(reshaped)}",
+        records.VARYING_SHAPE: f"a shape that varies with {varying}",
+        records.TIME_VARYING: f"an effect of {varying} that changes with time",
+        records.COVARIATE_FORM: f"a non-linear effect of {_supported(found, _reshaped)}",
         records.ROUNDED_TIMES: "rounded times",
     }
     phrases = [words[each] for each in causes]
@@ -220,7 +236,8 @@ def observed_grid(found: Diagnosis) -> Grid | None:
     cells = {(each.group, each.time): percent(each.survival) for each in found.observed}
     groups = dict.fromkeys(each.group for each in found.observed)
     rows = [[group, *(cells.get((group, time), "") for time in times)] for group in groups]
-    return Grid(["observed survival", *(f"to time {_number(each)}" for each in times)], rows)
+    title = " ".join(filter(None, ["observed", found.observed[0].kind, "survival"]))
+    return Grid([title, *(f"to time {_number(each)}" for each in times)], rows)
 
 
 def conclusion_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:

@@ -89,8 +89,11 @@ class Candidates:
             fit = maximum_likelihood(model, training)
         except (ArcSurvError, np.linalg.LinAlgError) as error:
             fit = Fit.failed(model, str(error))
-        given = "shape_formula", "cure_formula", "gross_errors", "time_varying"
+        given = "shape_formula", "cure_formula", "gross_errors"
         spec = replace(analysis.spec, **{name: getattr(options, name) for name in given})
+        spec = replace(
+            spec, time_varying=self.terms.time_varying(options.time_varying, options.changes)
+        )
         if options.changes:
             spec = replace(spec, formula=self.terms.formula(options.changes))
         return Analysis(spec, design_spec, fit, training, analysis.progress)

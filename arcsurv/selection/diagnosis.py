@@ -26,6 +26,7 @@ from arcsurv.inference.analysis import Analysis
 from arcsurv.inference.cache import Cached
 from arcsurv.inference.covariance import with_covariance
 from arcsurv.nonparametric.curves import Times, observed_curve
+from arcsurv.nonparametric.net_survival import net_curve
 from arcsurv.parallel import LocalParts, Part, counting_passes, one_blas_thread
 from arcsurv.selection.bounded_sample import (
     MOST_ROWS,
@@ -41,7 +42,7 @@ from arcsurv.selection.rounding import with_likeliest_rounding
 from arcsurv.selection.screening import Fallback, Flagged, Screen, ScreeningFits
 from arcsurv.selection.search import rank
 
-_MOST_LABELS, _MOST_ADDED = 5, 25
+_MOST_LABELS, _MOST_ADDED, _STEPS = 5, 25, 160
 
 
 @Cached
@@ -220,15 +221,24 @@ class ModelSelection:
 
     def _observed(self, missed: str | None) -> tuple[Observed, ...]:
         """Return the estimates by the formula's first covariate, and by the one that is missed."""
-        sample, found = at_upper_bounds(self.subjects.sample), []
+        sample, found, kind = at_upper_bounds(self.subjects.sample), [], None
+        if sample.background is not None:
+            is_net = sample.background.table and Times.of(sample).suit_kaplan_meier
+            kind = "net" if is_net else "all-cause"
         columns = dict.fromkeys(filter(None, [*covariate_names(self.given)[:1], missed]))
         for by, members in [Groups.of(sample, each) for each in columns] or [Groups.whole(sample)]:
             for name, rows in members:
                 window = (times := Times.of(sample).take(rows)).window()
                 seen = [t for t in self._times if window.since < t <= times.last_seen.max()]
-                survival = observed_curve(times, window).at(np.array(seen)).tolist()
+                if kind == "net":
+                    own = self.subjects.sample.take(rows)
+                    survival = [net_curve(own, window.since, t, _STEPS).survival[-1] for t in seen]
+                else:
+                    survival = observed_curve(times, window).at(np.array(seen)).tolist()
                 group = f"{by} {name}" if by else name
-                found += [Observed(group, *each) for each in zip(seen, survival, strict=True)]
+                found += [
+                    Observed(group, t, float(s), kind) for t, s in zip(seen, survival, strict=True)
+                ]
         return tuple(dict.fromkeys(found))
 
     def _with_contrasts(self, found: Diagnosis, best: ModelOptions) -> Diagnosis:

@@ -21,6 +21,7 @@ from arcsurv.selection.diagnosis import diagnosis
 Lead = Literal[
     "irregular",
     "undiagnosed",
+    "negative hazard",
     "misfit",
     "disputed",
     "wrong times",
@@ -62,8 +63,11 @@ class Findings:
     @property
     def is_overruled(self) -> bool:
         """Whether another model's answer should be read before the fit's own."""
-        has_best = bool(self.diagnosis and self.diagnosis.best)
-        return has_best and self.lead in ("irregular", "disputed")
+        if not (self.diagnosis and self.diagnosis.best):
+            return False
+        if self.lead == "negative hazard":
+            return self.diagnosis.fits_data is not False
+        return self.lead in ("irregular", "disputed")
 
     @property
     def contrasts(self) -> tuple[Contrast, ...]:
@@ -153,6 +157,8 @@ def _lead(analysis: Analysis, found: Diagnosis | None) -> Lead:
         return "irregular"
     if not found or not found.best:
         return "undiagnosed"
+    if found.own.reason == "negative hazard":
+        return "negative hazard"
     if found.fits_data is False:
         # Wrong records may be all that the best model misses.
         if not (found.outliers.wrong_times or found.without_outliers):

@@ -94,9 +94,13 @@ class Ranking:
     def add(self, options: ModelOptions) -> Candidate:
         """Fit a model and give it its place, unless that has been done."""
         if (options := self.candidates.completed(options)) not in self.tried:
-            formula = self.candidates.terms.formula(options.changes) if options.changes else None
+            terms, changes = self.candidates.terms, options.changes
             self.tried[options] = Candidate(
-                options, self.causes(options), "ranked", formula=formula
+                options,
+                self.causes(options),
+                "ranked",
+                formula=terms.formula(changes) if changes else None,
+                time_varying=terms.time_varying(options.time_varying, changes),
             )
             try:
                 self.amend(options, **self._outcome(options))

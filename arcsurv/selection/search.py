@@ -3,7 +3,7 @@
 A leading model is changed in one respect at a time, until no change leads.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from arcsurv.data.subjects import Subjects
@@ -114,10 +114,23 @@ class _Search:
                 # A steady effect does as well, but only with another baseline.
                 causes = tuple(c for c in CAUSES if c in (*best.causes, DISTRIBUTION))
                 best = replace(best, causes=causes)
-        knots = (options := best.options).knots
-        if not isinstance(knots, int) or not (knots or options.time_varying):
-            return
         # Where ample knots fail, as by a negative hazard, fewer may do.
+        for ample in self._with_ample_knots(best.options):
+            if self.add(ample).status == "ranked":
+                ranking.amend(ample, criterion=score(ranking.ordered[0]), causes=best.causes)
+                ranking.tried = {ample: ranking.tried[ample]} | ranking.tried
+                break
+        # The user's spline pays no more for ample knots than the best does.
+        own = ranking.tried[ranking.own]
+        for each in (each for each in ranking.ordered if each.status == own.status == "ranked"):
+            if score(each) < score(own) and own.options in self._with_ample_knots(each.options):
+                ranking.amend(own.options, criterion=score(each))
+                break
+
+    def _with_ample_knots(self, options: ModelOptions) -> Iterator[ModelOptions]:
+        """Yield a spline with ample knots, and then with ever fewer down to its own."""
+        if not isinstance(knots := options.knots, int) or not (knots or options.time_varying):
+            return
         for wanted in range(self.neighbours.allowed_knots(options), -1, -1):
             ample = replace(options, knots=(baseline := max(knots, wanted)))
             if isinstance(own := options.time_varying_knots, int):
@@ -125,10 +138,7 @@ class _Search:
                 ample = replace(
                     ample, time_varying_knots=min(offered, key=lambda k: abs(k - wanted))
                 )
-            if self.add(ample).status == "ranked":
-                ranking.amend(ample, criterion=score(ranking.ordered[0]), causes=best.causes)
-                ranking.tried = {ample: ranking.tried[ample]} | ranking.tried
-                return
+            yield ample
 
     def _climb(self, is_thorough: bool = False) -> None:
         """Change the leaders until none is new. If thorough, the best spline counts as one."""

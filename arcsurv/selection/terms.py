@@ -119,6 +119,14 @@ class Terms:
             design = _with_term(design, source, source.terms[1], _by_text(design)[old])
         return design
 
+    def time_varying(self, right_side: str | None, changes: Changes) -> str | None:
+        """Return it as a user must write it, with I() round any term that the formula lacks."""
+        if not right_side:
+            return None
+        main, terms = _by_text(self.main_design(changes)), self.within("time_varying", right_side)
+        spelt = [t if t in main or t.startswith("I(") else f"I({t})" for t in terms]
+        return right_side if spelt == terms else "~ " + " + ".join(spelt)
+
     def formula(self, changes: Changes) -> str:
         """Return the user's formula with those changes."""
         left, right = syntax.sides(self._analysis.spec.formula)

@@ -38,10 +38,11 @@ def faulty(data, seed):
 
 
 def errors(truth, seeds):
+    def fitted(data, **options):
+        return ArcSurvReg(FORMULA, "spline", knots=3, **options).fit(data)
+
     def squared_error(data, **options):
-        with warnings.catch_warnings(action="ignore"):
-            fit = ArcSurvReg(FORMULA, "spline", knots=3, **options).fit(data)
-        return np.mean((fit.params[["x", "arm"]].to_numpy() - SLOPES[truth]) ** 2)
+        return np.mean((fitted(data, **options).params[["x", "arm"]] - SLOPES[truth]) ** 2)
 
     for seed in seeds:
         data = (
@@ -52,6 +53,8 @@ def errors(truth, seeds):
         for name, rows in faulty(data, seed):
             record[name] = squared_error(rows)
             record[f"{name}, with errors"] = squared_error(rows, gross_errors=True)
+            named = fitted(rows).outliers().query("kind != 'unusual covariates'").index
+            record[f"{name}, outliers dropped"] = squared_error(rows.drop(named))
         yield record
 
 

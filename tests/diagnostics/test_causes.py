@@ -46,7 +46,8 @@ def assert_the_call_fits_the_best(results, data):
     [call] = re.findall(r"^    (ArcSurvReg.*)", str(results.diagnose()), re.MULTILINE)
     again = eval(call, {"ArcSurvReg": ArcSurvReg, "data": data})
     again = again.fit(data) if isinstance(again, ArcSurvReg) else again
-    pd.testing.assert_frame_equal(again.table(), results.diagnose().best.table(), rtol=1e-4)
+    table = again.table().rename(lambda name: re.sub(r"I\((\w+)\)$", r"\1", name))
+    pd.testing.assert_frame_equal(table, results.diagnose().best.table(), rtol=1e-4)
 
 
 def crossing(n=800, seed=0):
@@ -91,6 +92,61 @@ def test_a_shape_that_leads_meets_a_time_varying_effect_of_the_same_covariate():
     results = fit(hazards.draw("wanes", 600, seed=60))
     assert results.diagnose().causes == ("time-varying effect",)
     assert record(results).best.options.time_varying == "~ arm"
+
+
+@pytest.mark.parametrize("form", ["log", "cr", "C"])
+def test_the_call_fits_a_best_model_whose_varying_effect_also_has_a_new_form(form):
+    generator, rows = np.random.default_rng(0), 1500
+    z = generator.normal(size=rows)
+    x, effect = {
+        "log": (np.exp(z), z),
+        "cr": (z, 0.5 * z**2),
+        "C": (level := generator.integers(4, size=rows), np.array([0, 1.5, 0, 1.5])[level]),
+    }[form]
+    arm, shape = generator.integers(2, size=rows), 1.5 + 0.25 * np.clip(x - np.median(x), -2, 4)
+    time = (generator.exponential(size=rows) * np.exp(-effect - arm)) ** (1 / shape)
+    results = fit(data := pd.DataFrame({"time": time, "event": 1, "x": x, "arm": arm}))
+    best = record(results).best
+    assert (best.options.forms[0].partition("(")[0], best.time_varying) == (form, "~ I(x)")
+    assert_the_call_fits_the_best(results, data)
+
+
+def test_the_call_fits_a_varying_effect_of_a_covariate_that_is_only_in_an_interaction():
+    results = fit(data := crossing(), "time + event ~ x + x:arm")
+    assert record(results).best.time_varying == "~ I(arm)"
+    assert_the_call_fits_the_best(results, data)
+
+
+def late_effect(seed):
+    generator, rows = np.random.default_rng(seed), 700
+    arm, x = generator.integers(2, size=rows), generator.normal(size=rows)
+    time = generator.exponential(np.exp(-0.4 * x)) ** (1 + 0.08 * x.clip(-2, 2))
+    time = np.where((arm == 1) & (time > 0.35), 0.35 + (time - 0.35) / 0.3, time)
+    return pd.DataFrame({"time": time.clip(max=2.5), "event": time < 2.5, "x": x, "arm": arm})
+
+
+def test_the_data_are_said_to_show_only_the_terms_that_no_close_model_lacks():
+    results = fit(data := late_effect(seed=3))
+    assert record(results).best.options.time_varying == "~ x + arm"
+    assert "show an effect of arm that changes with time." in first_paragraph(results)
+    # Nor is the model without that term told off for having the knots that the best has.
+    own = fit(data, family="spline", knots=3, time_varying="~ arm", time_varying_knots=3)
+    assert first_paragraph(own).startswith("No model fits clearly better than this one")
+    alike = own.diagnose().to_frame().query("time_varying == '~ arm' and link == 'hazard'")
+    assert record(own).own.criterion == alike.query("knots < 3")["criterion"].min()
+    assert "has the criterion of the simpler model" in text_of(own.diagnose())
+
+
+def test_a_fit_whose_hazard_is_negative_is_told_so_first():
+    data = datasets.load("veteran")
+    options = {"family": "spline", "knots": 1, "time_varying": "~ diagtime"}
+    results = fit(data, "time + status ~ karno + diagtime", time_varying_knots=1, **options)
+    survival = results.predict_survival(data, times := np.geomspace(0.1, 999, 80))["estimate"]
+    assert (np.diff(survival.unstack()) > 0)[times[1:] < data[["time"]].to_numpy()].any()
+    opening = first_paragraph(results)
+    assert opening.startswith("This fit's hazard is negative in places, where survival rises.")
+    assert opening.endswith("Fit the best model, as below.")
+    assert "ArcSurvReg(" in str(results.summary())
 
 
 def test_a_spline_that_was_recommended_is_not_then_overruled():

@@ -106,3 +106,23 @@ def test_overall_net_survival_needs_no_covariate_to_be_set():
     average = FIT.marginal(times=2, net=True)["estimate"].item()
     rates = np.exp(-np.cumsum(FIT.params.to_numpy()))
     assert_allclose(average, np.exp(-2 * rates).mean())
+
+
+@pytest.mark.filterwarnings("ignore::arcsurv.ArcSurvWarning")
+@pytest.mark.parametrize(("background", "kind"), [(TABLE, "net"), ("rate", "all-cause")])
+def test_the_survival_that_stands_in_for_a_failed_model_says_which_it_is(background, kind):
+    # Waves of deaths, which no candidate can follow.
+    rng, rows = np.random.default_rng(0), 4000
+    old = np.arange(rows) % 2
+    excess = rng.choice([0.5, 2, 3.5, 5, 6.5], rows) + rng.uniform(0, 0.1, rows)
+    time = np.minimum(excess, rng.exponential(1 / (rate := np.where(old, 0.2, 0.005))))
+    data = pd.DataFrame({"time": time, "event": 1, "old": old, "age": 40 + 40 * old, "rate": rate})
+    fit = MODEL.fit(data, background=background)
+    assert fit.diagnose().fits_data is False
+    assert f"observed {kind} survival" in str(fit.summary())
+    for each in fit.diagnose()._found.observed:
+        group = old == int(each.group[-1])
+        if kind == "net":
+            assert each.survival == pytest.approx(np.mean(excess[group] > each.time), abs=0.03)
+        else:
+            assert each.survival == pytest.approx(np.mean(time[group] > each.time))

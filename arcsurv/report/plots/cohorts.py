@@ -17,7 +17,7 @@ from arcsurv.fitting.fit import Fit
 from arcsurv.formula.table import Table
 from arcsurv.inference.analysis import Analysis
 from arcsurv.nonparametric.curves import Curve, Times, Window, observed_curve
-from arcsurv.nonparametric.net_survival import of_excess_deaths, pohar_perme
+from arcsurv.nonparametric.net_survival import net_curve, of_excess_deaths
 from arcsurv.prediction.negative_hazard import negative_from, warn_of_negative_hazard
 from arcsurv.report.plots import canvas, levels
 from arcsurv.report.text.numbers import level
@@ -72,11 +72,7 @@ class Cohort(NamedTuple):
         # Where few are left, one very old subject's weight would throw the curve about.
         seen = np.sort(self.times.last_seen)
         end = max(seen[-min(_ENOUGH_LEFT, len(seen) // 2 + 1)], since)
-        grid = since + (end - since) * np.linspace(0, 1, POINTS) ** 1.5
-        if self.sample.recorded is not None:
-            ends = np.unique(np.r_[since, self.times.upper.clip(since, end)])
-            grid = ends[canvas.thinned(ends, POINTS)]
-        return pohar_perme(Times.of(self.sample), background, np.unique(grid))
+        return net_curve(self.sample, since, end, POINTS)
 
 
 def followed(sample: Sample, rows: IntArray, all_causes: bool = False) -> Sample:

@@ -49,7 +49,7 @@ def associations(analysis: Analysis) -> tuple[list[Association], str]:
         note = "These are this fit's answers, for subjects alike in the model's other variables."
         if analysis.spec.background is not None:
             note += f" {NET}"
-        if found.lead == "misfit":
+        if found.lead in ("misfit", "negative hazard"):
             note += " No model fits the data, so they may be biased."
     else:
         return [], ""

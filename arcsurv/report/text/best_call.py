@@ -1,11 +1,12 @@
 """The call, or the command's flags, that fits the diagnosis's best model."""
 
 import json
-import shlex
 from typing import Any
 
+from arcsurv.data.life_table import LifeTable
 from arcsurv.diagnostics.records import Diagnosis
-from arcsurv.errors import advice, joined, option
+from arcsurv.errors import ON_COMMAND_LINE, advice, joined, option
+from arcsurv.formula import syntax
 from arcsurv.inference.analysis import Analysis
 from arcsurv.report.markup import Code
 
@@ -29,6 +30,7 @@ def call_sentences(analysis: Analysis, found: Diagnosis) -> list[str]:
 def kept_options(analysis: Analysis) -> str:
     """Return the reminder of the fit's own options, which the best model's call needs too."""
     spec, counts = analysis.spec, analysis.spec.row_counts
+    table = spec.background if isinstance(spec.background, LifeTable) else None
     given = {
         "entry": spec.entry or (counts.delayed and "Surv(" not in spec.formula),
         "right_truncation": counts.right_truncated,
@@ -39,6 +41,8 @@ def kept_options(analysis: Analysis) -> str:
         "rounding": spec.rounding,
         "resolution": spec.resolution != 1,
         "background": spec.background is not None,
+        "time_unit": table and ON_COMMAND_LINE.get(),
+        "life_table_column": table and ON_COMMAND_LINE.get() and table._is_renamed,
         "resist_leverage": spec.resist_leverage,
         "zero_bound": counts.zero_bounded,
     }
@@ -50,6 +54,7 @@ def best_call(analysis: Analysis, found: Diagnosis) -> Code:
     """Return the call or the flags that give the best model."""
     best = found.candidates[0]
     model, formula = best.options.arguments, best.formula or analysis.spec.formula
+    model |= {"time_varying": best.time_varying} if best.time_varying else {}
     fit: dict[str, Any] = {"rounding": found.rounding} if found.rounding else {}
     if found.rounding and found.resolution != 1:
         fit["resolution"] = found.resolution
@@ -58,7 +63,7 @@ def best_call(analysis: Analysis, found: Diagnosis) -> Code:
         return ", ".join(f"{name}={_literal(value)}" for name, value in given.items())
 
     call = f"ArcSurvReg({_literal(formula)}, {keywords(model)})"
-    flags = [shlex.quote(formula)] if best.formula else []
+    flags = [syntax.pasteable(formula)] if best.formula else []
     flags += [option(name, value) for name, value in (model | fit).items()]
     return Code(advice(f"{call}.fit(data, {keywords(fit)})" if fit else call, " ".join(flags)))
 

@@ -50,6 +50,9 @@ def headline(analysis: Analysis) -> str:
     times = f"{counted(wrong, 'recorded time')} look{'s' if wrong == 1 else ''} wrong"
     misleads = _difference(found, found.standard_misleads_on, "parent")
     match found.lead:
+        case "negative hazard":
+            excess, net = ("", "") if analysis.spec.background is None else ("excess ", "net ")
+            return f"This fit's {excess}hazard is negative in places, where {net}survival rises."
         case "misfit":
             return "No model that was tried fits the data."
         case "disputed":
@@ -169,8 +172,10 @@ def _explanation(analysis: Analysis, found: Findings, diagnosis: Diagnosis) -> l
         missed = f"Even the best misses survival by up to {gap:.0f} percentage points{where}."
         rounded = f"The times are rounded: {option('rounding', diagnosis.rounding)} fits best."
         return [missed, rounded] if diagnosis.rounding else [missed]
+    if found.lead == "negative hazard" and diagnosis.fits_data is False:
+        return ["No model without that fault was found to fit the data."]
     sentences = []
-    if found.lead == "irregular":
+    if found.lead in ("irregular", "negative hazard"):
         sentences.append(
             f"The best supported model is {described(diagnosis.candidates[0].options)}."
         )
@@ -236,6 +241,9 @@ def _next_step(analysis: Analysis, found: Findings, diagnosis: Diagnosis) -> str
         return (
             "Rely on the observed survival below, and look for a missing covariate or interaction."
         )
+    if found.lead == "negative hazard":
+        fewer = "Try fewer knots or time-varying terms."
+        return "Fit the best model, as below." if found.is_overruled else fewer
     if found.lead == "irregular":
         return "Fit that one, as below."
     if diagnosis.rounding:

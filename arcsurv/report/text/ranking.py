@@ -102,10 +102,13 @@ def ranking_notes(analysis: Analysis, found: Diagnosis) -> list[str]:
     ]
     if (count := sum(each.status == "ranked" for each in found.candidates)) > _MOST_SHOWN:
         notes.append(f"Only the leaders are shown, of {count} that were ranked.")
-    if found.best and found.best.options.link and found.candidates[1].criterion == 0:
+    criteria = [each.criterion for each in found.candidates if each.status == "ranked"]
+    if any(
+        c and c.options.link and criteria.count(c.criterion) > 1 for c in (found.best, found.own)
+    ):
         notes.append(
-            "The first model's criterion is not its own. A simpler model won, and was then given "
-            "more knots, so that its intervals allow for other shapes."
+            "A spline with spare knots, which let its intervals allow for other shapes, has the "
+            "criterion of the simpler model that it stands for."
         )
     if found.rounding:
         notes.append("Every model here, this fit's too, takes the rounded times as intervals.")

@@ -119,6 +119,8 @@ def _table(analysis: Analysis, found: Findings) -> tuple[Grid | None, str]:
         for role, name in names.items():
             # A fit to exact times has no criterion to set beside those for rounded ones.
             behind = None if place or diagnosis.rounding else candidates[role].criterion
+            if candidates[role].reason == "negative hazard":
+                behind = None
             figures = [said.when(diagnosis, each), *_figures(getattr(each, role))] if each else []
             rows.append([name, "" if behind is None else f"{behind:.1f}", *figures])
     columns = [each for each in zip(header, *rows, strict=False) if any(each[1:])]
