@@ -183,3 +183,9 @@ def test_passes_show_on_a_terminal(terminal, show, parts, shown, monkeypatch, ca
     with counting_passes("Fitting", show):
         LocalParts(range(parts)).map(abs)
     assert ("passes over the data" in capsys.readouterr().err) == shown
+
+
+def test_results_with_the_same_names_do_not_share_an_index():
+    fit = ArcSurvReg("time + status ~ karno", "weibull").fit(datasets.load("veteran"))
+    fit.params.index.name = "term"
+    assert fit.params.index.name is fit.bse.index.name is None

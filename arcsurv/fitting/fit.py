@@ -1,7 +1,7 @@
 """A model's estimate with its covariance."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -21,6 +21,13 @@ from arcsurv.wrappers.gross_errors import GrossErrors
 NuStatus = Literal["estimated", "infinite", "floor", "fixed"]
 # A linked value beyond this has all but reached the end of its range.
 _EXTREME = 8.0
+# Making an index of text takes a tenth of a small fit's time, and refits have the same names.
+_index = lru_cache(maxsize=32)(pd.Index)
+
+
+def _labelled(values: FloatArray, names: tuple[str, ...]) -> pd.Series:
+    # A copy, lest a change to one result's index reach the others.
+    return pd.Series(values, _index(names).copy(deep=True))
 
 
 class Status(NamedTuple):
@@ -152,12 +159,12 @@ class Fit:
     @property
     def params(self) -> pd.Series:
         """The main formula's coefficients, by name."""
-        return pd.Series(self.coefficients(), self.names)
+        return _labelled(self.coefficients(), self.model.bases["scale"].names)
 
     @property
     def bse(self) -> pd.Series:
         """Their standard errors."""
-        return pd.Series(self.standard_errors(), self.names)
+        return _labelled(self.standard_errors(), self.model.bases["scale"].names)
 
     def ended_at(self, model: Model) -> bool:
         """Return whether the fit ended in a limiting case that is this simpler model."""
