@@ -98,18 +98,19 @@ class Extras:
     @property
     def asked(self) -> list[str]:
         """The tables that are asked for."""
-        names = (name for name in _TABLES if getattr(self, name))
-        return [name for name in names if name != "times" or not self._times_are_for_ratios]
+        return [name for name in _TABLES if getattr(self, name)]
 
-    @property
-    def _times_are_for_ratios(self) -> bool:
-        """Survival needs --at wherever there are ratios."""
-        return bool((self.table or self.hazard_ratios) and not self.at)
+    def _times_are_for_ratios(self, results: "ArcSurvResults") -> bool:
+        """Return whether ratios are asked for, and survival is not: that would need --at."""
+        from arcsurv.loading import described
+
+        has_ratios = self.table or self.hazard_ratios
+        return bool(has_ratios and not self.at and described(results).design_spec.columns)
 
     def _ratio_times(self, results: "ArcSurvResults") -> list[float] | None:
         from arcsurv.report.ratios import has_changing_ratios
 
-        is_meant = self._times_are_for_ratios or has_changing_ratios(results._analysis)
+        is_meant = self._times_are_for_ratios(results) or has_changing_ratios(results._analysis)
         return self.times if self.times and is_meant else None
 
     @property
@@ -126,12 +127,13 @@ class Extras:
         self._check_tables()
         if len(set(kinds)) < len(kinds):
             raise click.UsageError("Give each kind of --plot once.")
-        if format == "csv" and len(self.asked) > 1:
+        is_one = self.asked == ["hazard_ratios", "times"] and not self.at
+        if format == "csv" and len(self.asked) > 1 and not is_one:
             flags = " and ".join(map(flag_for, self.asked))
             raise click.UsageError(f"CSV holds one table, so choose between {flags}, or use JSON.")
         if self.at and not (self.quantiles or self.times or "probability" in kinds):
             raise click.UsageError("--at is for --quantiles, --times or --plot probability.")
-        if self.net and {"quantiles", "times"}.isdisjoint(self.asked):
+        if self.net and not (self.quantiles or self.times):
             raise click.UsageError("--net is for the predictions of --quantiles and --times.")
         if self.by is not None and not has_report and set(kinds).isdisjoint(_BY_GROUP):
             raise click.UsageError(f"--by is for --report, or --plot {' or '.join(_BY_GROUP)}.")
@@ -155,7 +157,7 @@ class Extras:
         tables = self._tables(results, readable=format not in ("json", "csv"))
         parts = {name: prediction_result(*each, format) for name, each in tables.items()}
         if format == "csv" and parts:
-            return parts[self.asked[0]]
+            return next(iter(parts.values()))
         summary = fit_result(results, format, self.alpha, self.intervals)
         if format == "json":
             added = {name: json.loads(part) for name, part in parts.items()}
@@ -214,7 +216,10 @@ class Extras:
         from arcsurv.report.text.labels import readable_labels
 
         if not self._computed:
-            self._computed.update({name: self._table(results, name) for name in self.asked})
+            names = [
+                n for n in self.asked if n != "times" or not self._times_are_for_ratios(results)
+            ]
+            self._computed.update({name: self._table(results, name) for name in names})
         labels = readable_labels(described(results).design_spec) if readable else {}
         return {
             name: (title, table.rename(labels) if name in ("intervals", "hazard_ratios") else table)

@@ -36,7 +36,7 @@ def fit_warnings(analysis: Analysis) -> list[str]:
             f"Constant or collinear with earlier columns, so left out with a NaN coefficient: "
             f"{listed(aliased, 20)}. Remove them from the formula."
         )
-    if unbounded := list(compress(scale.names, scale.unbounded.any(axis=1))):
+    if unbounded := list(compress(scale.names, np.ravel(scale.unbounded.any(axis=1)))):
         messages.append(
             f"No finite estimate exists for {listed(unbounded, 20)}: the rows that would "
             "decide it are all censored on one side, as in a level with no events. Merge that "

@@ -139,6 +139,13 @@ class Neighbours:
         for knots in range(most + 1):
             yield replace(options, knots=knots, time_varying_knots=knots, link="hazard")
 
+    def with_trend(self, spline: ModelOptions, shape_formula: str) -> Iterator[ModelOptions]:
+        """Yield a Weibull in which the effects of a shape's covariates are linear in log time."""
+        varying = self.terms.within("shape", shape_formula)
+        if set(varying) <= set(self.terms.covariates):
+            trend = self.terms.right_side("time_varying", varying)
+            yield replace(spline, knots=0, link="hazard", time_varying=trend, time_varying_knots=0)
+
     def _with_form(self, base: Candidate, tests: ScoreTests | None) -> Iterator[ModelOptions]:
         options = base.options
         curves = {

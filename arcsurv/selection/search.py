@@ -73,8 +73,7 @@ class _Search:
         self._climb()
         # A varying shape is a rigid account of an effect that changes, so the splines go on.
         if shape := ranking.ordered[0].options.shape_formula:
-            trend = replace(plain, knots=0, link="hazard", time_varying_knots=0)
-            self.add(replace(trend, time_varying=shape))
+            self._add_all(self.neighbours.with_trend(plain, shape))
         if shape or self._best_fails():
             self._climb(is_thorough=True)
 

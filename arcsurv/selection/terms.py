@@ -123,7 +123,8 @@ class Terms:
         """Return it as a user must write it, with I() round any term that the formula lacks."""
         if not right_side:
             return None
-        main, terms = _by_text(self.main_design(changes)), self.within("time_varying", right_side)
+        main = {*_by_text(self._designs["scale"]), *(new for _, new in changes)} - {*dict(changes)}
+        terms = self.within("time_varying", right_side)
         spelt = [t if t in main or t.startswith("I(") else f"I({t})" for t in terms]
         return right_side if spelt == terms else "~ " + " + ".join(spelt)
 

@@ -28,6 +28,11 @@ def test_b10_and_a_probability_plot_of_the_fans(run):
     assert "B10 3,137 (1,686 to 5,837)" in Path("fans.svg").read_text()
 
 
+def test_without_covariates_times_give_survival_even_beside_hazard_ratios(run):
+    flags = ("--family", "weibull", "--hazard-ratios", "--times", 30)
+    assert "Probability of surviving" in run("fit", "v.csv", "time + status ~ 1", *flags).stdout
+
+
 @pytest.mark.parametrize("method", ["wald", "profile", "small-sample"])
 def test_intervals(run, weibull, method):
     shown = run(*FIT, "--intervals", method, "--alpha", 0.1, "--format", "csv").stdout

@@ -94,6 +94,13 @@ def test_a_shape_that_leads_meets_a_time_varying_effect_of_the_same_covariate():
     assert record(results).best.options.time_varying == "~ arm"
 
 
+@pytest.mark.parametrize("shape", ["~arm", "~ arm + 1", "~ 0 + C(arm)", "~ x * arm"])
+def test_the_users_own_shape_formula_may_lead_however_it_is_spelt(shape):
+    one, two = (datasets.simulate(600, seed=1, shape=each) for each in (1, 2))
+    data = pd.concat([one[one["arm"] == 0], two[two["arm"] == 1]])
+    assert fit(data, family="weibull", shape_formula=shape).diagnose().causes == ("varying shape",)
+
+
 @pytest.mark.parametrize("form", ["log", "cr", "C"])
 def test_the_call_fits_a_best_model_whose_varying_effect_also_has_a_new_form(form):
     generator, rows = np.random.default_rng(0), 1500
