@@ -306,10 +306,11 @@ class ArcSurvReg(metaclass=habits.ModelType):
 
     def _formula(self, names: list[str], options: RowOptions) -> ModelFormula:
         formula = ModelFormula.read(self.formula, self._other_formulas, names, options.reserved)
-        if isinstance(family := self._family, Spline):
-            # Otherwise the strata's curves would have to meet at the median event time.
+        if not (family := self._family).has_time_scale and self.shape_formula is None:
+            # Each stratum has its own baseline. Otherwise all would have to meet at one time.
             formula = formula.with_strata_as_terms()
-        elif "shape" in formula.terms and (self.shape is not None or not family.has_shape):
+        is_fixed = self.shape is not None or not (family.has_shape or isinstance(family, Spline))
+        if "shape" in formula.terms and is_fixed:
             cause = (
                 f"is fixed by {option('shape')}"
                 if self.shape is not None

@@ -53,7 +53,7 @@ class Candidates:
         self.terms = Terms(analysis, training.at_hand, right_sides(self.own))
         self.has_strata = "shape" in analysis.design_spec.designs and not self.own.shape_formula
         strata = set(columns_of(analysis.design_spec, "shape")) if self.has_strata else set()
-        if self.own.link is None:
+        if analysis.fit.family.has_time_scale:
             strata -= set(columns_of(analysis.design_spec, "scale"))
         self._keeps_scale = bool(strata or analysis.design_spec.offsets.terms)
         self._prepared = {_key(self.own): (analysis.design_spec, training)}

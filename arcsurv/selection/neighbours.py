@@ -241,7 +241,7 @@ def in_family(options: ModelOptions, family: str, shape: float | None = None) ->
     """Return a model in another family; the Weibull, if that cannot take its shape formula."""
     if options.shape_formula and (shape or not family_named(family).has_shape):
         family, shape = "weibull", None
-    return replace(options, family=family, nu=None, shape=shape)
+    return replace(options, family=family, nu=None, shape=shape, knots=None, link=None)
 
 
 def _largest_leverage(columns: FloatArray, count: FloatArray) -> float:

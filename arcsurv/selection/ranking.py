@@ -93,7 +93,9 @@ class Ranking:
 
     def add(self, options: ModelOptions) -> Candidate:
         """Fit a model and give it its place, unless that has been done."""
-        if (options := self.candidates.completed(options)) not in self.tried:
+        # The user's own limit stays as it is, though a cure that vanished took a covariate along.
+        options = options if options == self.own else self.candidates.completed(options)
+        if options not in self.tried:
             terms, changes = self.candidates.terms, options.changes
             self.tried[options] = Candidate(
                 options,

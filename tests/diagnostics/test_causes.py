@@ -101,6 +101,27 @@ def test_the_users_own_shape_formula_may_lead_however_it_is_spelt(shape):
     assert fit(data, family="weibull", shape_formula=shape).diagnose().causes == ("varying shape",)
 
 
+def test_a_stratified_gompertz_meets_the_splines_that_its_formula_would_give():
+    data = hazards.draw("bathtub", 600, seed=0).assign(centre=np.arange(600) % 2)
+    results = fit(data, f"{FORMULA} + strata(centre)", family="gompertz")
+    assert record(results).best.options.family == "spline"
+    assert_the_call_fits_the_best(results, data)
+    assert set(results.diagnose().to_frame().dropna(subset="link")["family"]) == {"spline"}
+    # With no other term, the strata are separate fits.
+    parts = [fit(rows, "time + event ~ 1", family="gompertz") for _, rows in data.groupby("centre")]
+    both = fit(data, "time + event ~ strata(centre)", family="gompertz")
+    assert both.llf == pytest.approx(sum(each.llf for each in parts))
+
+
+def test_a_fit_whose_cure_vanishes_with_a_covariate_of_its_own_is_still_diagnosed():
+    data = datasets.simulate(300, seed=0, censoring=0.1)
+    results = fit(data, "time + event ~ x", family="lognormal", cure_formula="~ arm")
+    plain = fit(data, "time + event ~ x", family="lognormal")
+    assert results.llf == pytest.approx(plain.llf)
+    assert record(results).own.llf == pytest.approx(plain.llf)
+    assert results.diagnose().best.formula == FORMULA
+
+
 @pytest.mark.parametrize("form", ["log", "cr", "C"])
 def test_the_call_fits_a_best_model_whose_varying_effect_also_has_a_new_form(form):
     generator, rows = np.random.default_rng(0), 1500
