@@ -70,7 +70,7 @@ class GeneralisedGamma(PowerFamily):
 
     def log_moment(self, order: Real, shape: Real, q: Real) -> FloatArray:
         # This is Γ(k + power/Q)/(Γ(k)·k**(power/Q)), with Stirling's leading terms cancelled.
-        power, q = order / shape, np.float64(q)
+        power, q = order / shape, np.asarray(q, float)
         tilt = power * q
         log_growth = np.log1p(tilt)
         mode = np.where(tilt == 0, power, log_growth / q)
