@@ -6,14 +6,14 @@ wide distribution that covers them all.
 
 import numpy as np
 
+from arcsurv.diagnostics import thresholds
+from arcsurv.diagnostics.gross_errors import LIKELY
 from arcsurv.errors import option
 from arcsurv.inference.analysis import Analysis
 from arcsurv.wrappers.gross_errors import CAP
 
 # The shares of the times below each place where a gap is sought. Fewer errors are always found.
 _SHARES = np.arange(1 - CAP, 0.95, 0.005)
-# Half a per cent of the times never spans this ratio, unless they come from two sources.
-_RATIO = 25.0
 
 
 def missed_error_warnings(analysis: Analysis) -> list[str]:
@@ -24,14 +24,15 @@ def missed_error_warnings(analysis: Analysis) -> list[str]:
     sample = training.preview().last_rows()
     weights = sample.filled(sample.frequency, 1)
     times = np.quantile(sample.lower, _SHARES, weights=weights, method="inverted_cdf")
-    gaps = np.flatnonzero((times[1:] > _RATIO * times[:-1]) & (times[:-1] > 0))
+    # Half a per cent of the times never spans such a ratio, unless they come from two sources.
+    gaps = np.flatnonzero((times[1:] > thresholds.GROSS_FACTOR * times[:-1]) & (times[:-1] > 0))
     if not len(gaps):
         return []
     below = times[gaps[0]]
     apart = sample.lower > np.sqrt(below * times[gaps[0] + 1])
     too_long = fit.error_probability(sample.take(apart))[0]
     # Without an event among them, they may simply have been followed for longer.
-    if np.isinf(sample.upper[apart]).all() or np.average(too_long, weights=weights[apart]) > 0.5:
+    if np.isinf(sample.upper[apart]).all() or np.average(too_long, weights=weights[apart]) > LIKELY:
         return []
     return [
         f"{np.average(apart, weights=weights):.0%} of the times stand far above the rest, which "

@@ -14,6 +14,7 @@ import numpy as np
 from matplotlib import rcParams, rcParamsDefault
 from matplotlib.figure import Figure
 
+from arcsurv.diagnostics import thresholds
 from arcsurv.diagnostics.goodness_of_fit import check_fit, goodness_of_fit
 from arcsurv.diagnostics.groups import covariate_names
 from arcsurv.diagnostics.medians import in_scale_and_shape
@@ -100,8 +101,6 @@ _DISPUTED = (
     "The thin lines are the data alone. The models' curves are averages over each group's own "
     "subjects, so a model that suits the data follows the thin lines."
 )
-# The opening plot is by a covariate only if the fit clearly fails by it.
-_LEVEL = 0.01
 _OPENING_HEIGHT = 2.7
 
 
@@ -149,7 +148,7 @@ def opening_checks(analysis: Analysis, by: Any) -> list[Image]:
     if by is None:
         rows, columns = analysis.training.at_hand, covariate_names(analysis)
         overall, *others = check_fit(analysis.fit, rows, columns)
-        failed = [each for each in others if each.pvalue < _LEVEL / len(others)]
+        failed = [each for each in others if each.pvalue < thresholds.STRICT / len(others)]
         by = max(failed, key=lambda each: each.gap, default=overall).by
     models = [("this fit", analysis, _CHECK)]
     if findings(analysis).is_overruled and analysis.training.in_memory:

@@ -4,14 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from arcsurv.diagnostics import thresholds
 from arcsurv.diagnostics.goodness_of_fit import check_groups
 from arcsurv.diagnostics.groups import Groups
 from arcsurv.errors import advice, warn
 from arcsurv.inference.analysis import Analysis
 
-_LEVEL, _MOST_ROWS = 0.01, 10_000
-# Thousands of rows reject any model, so the gap must also be this part of the share with an event.
-_LEAST_GAP = 0.05
+_MOST_ROWS = 10_000
 
 
 def warn_of_misfit(analysis: Analysis, columns: Iterable[str], model: str = "The model") -> None:
@@ -20,9 +19,10 @@ def warn_of_misfit(analysis: Analysis, columns: Iterable[str], model: str = "The
         return
     sample, rows = analysis.training.at_hand, analysis.spec.row_counts
     divisions = [Groups.of(sample, name) for name in columns] or [Groups.whole(sample)]
-    least_gap = _LEAST_GAP * min(rows.events / rows.subjects, 1)
+    # Where few have the event, a smaller gap matters.
+    least_gap = thresholds.GAP_IN_SURVIVAL * min(rows.events / rows.subjects, 1)
     for check in check_groups(analysis.fit, sample, divisions, _MOST_ROWS):
-        if check.pvalue < _LEVEL / len(divisions) and check.gap > least_gap:
+        if check.pvalue < thresholds.STRICT / len(divisions) and check.gap > least_gap:
             where = f" in the groups of {check.by!r}" if check.by else ""
             p = "p < 0.001" if check.pvalue < 0.001 else f"p = {check.pvalue:.3f}"
             warn(
